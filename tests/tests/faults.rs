@@ -1,9 +1,10 @@
 //! A few seconds of the fault simulation, and what longer runs of it have found.
 
 use dpgate_core::modbus::Operation;
-use dpgate_sim::rig::{Fault, Rig, Traffic, Wiring};
+use dpgate_sim::rig::{Fault, Rig, Signal, Traffic, Wiring};
 use dpgate_tests::faults::{Tally, simulate};
-use dpgate_tests::{STATION, member, rig};
+use dpgate_tests::{STATION, hex, member, rig};
+use std::time::Duration;
 
 /// The first station goes through all 21 pairings of plugin and profile twice.
 #[test]
@@ -74,4 +75,29 @@ fn a_stop_goes_first_even_after_one_that_ends_only_a_jog() {
     let is_write = |sent: &Traffic| sent.at > from && matches!(sent.operation, Operation::Write(_));
     let first = rig.take_traffic().into_iter().find(is_write).unwrap();
     assert_eq!((first.unit, first.write()), (4, Some((0x2000, 5))));
+}
+
+#[test]
+fn a_stalled_drive_side_sends_nothing_while_the_dp_side_answers() {
+    let mut rig = running_delta(rig("delta-vfd-b"));
+    rig.stall(Duration::from_millis(500));
+    rig.set_outputs(STATION, &[0, 0, 0, 0, 0x0001, 3000]);
+    rig.run(499);
+    assert!(rig.drive(STATION).motor().commanded_to_run);
+    assert_eq!(rig.inputs(STATION).len(), 6);
+    rig.run(100);
+    assert!(!rig.drive(STATION).motor().commanded_to_run);
+}
+
+#[test]
+fn a_second_master_and_its_reply_are_heard() {
+    let mut rig = running_delta(rig("delta-vfd-b"));
+    rig.take_signals().for_each(drop);
+    let request = hex("01 03 21 02 00 02 6F F7");
+    rig.second_master(&request);
+    rig.run(200);
+    let heard = |(_, signal)| if let Signal::Heard(bytes) = signal { Some(bytes) } else { None };
+    let frames: Vec<_> = rig.take_signals().filter_map(heard).collect();
+    let asked = frames.iter().position(|frame| *frame == request).unwrap();
+    assert!(frames[asked..].iter().any(|frame| frame.starts_with(&hex("01 03 04 0B B8"))), "{frames:02X?}");
 }

@@ -5,7 +5,7 @@ mod common;
 use std::time::Duration;
 
 use common::hex;
-use dpgate_sim::drive::{Drive, MODELS, Pacing, take_request};
+use dpgate_sim::drive::{Drive, MODELS, Pacing, Quirk, take_request};
 
 /// Worked out bit by bit, apart from the crate that the drives use.
 fn with_crc(mut frame: Vec<u8>) -> Vec<u8> {
@@ -406,4 +406,71 @@ fn odd_requests_leave_the_motor_within_its_limits() {
             assert!(b.hz().abs() <= 650.0, "{model}");
         }
     }
+}
+
+#[test]
+fn the_stop_key_lasts_until_the_next_run_command() {
+    for model in MODELS {
+        let mut b = Bench::running(model);
+        b.drive.press_stop(b.now);
+        b.wait(3000);
+        assert_eq!((b.hz(), b.drive.motor().fault), (0.0, None), "{model}");
+        b.write(words(model)[1]);
+        assert_eq!(b.drive.motor().target_hz, 50.0, "{model}");
+    }
+}
+
+#[test]
+fn under_local_control_run_commands_are_acknowledged_and_not_obeyed() {
+    for model in MODELS {
+        let mut b = Bench::running(model);
+        b.drive.set_local(true, b.now);
+        b.start();
+        assert!(!b.drive.motor().commanded_to_run, "{model}");
+        b.drive.set_local(false, b.now);
+        b.start();
+        assert_eq!(b.drive.motor().target_hz, 50.0, "{model}");
+    }
+    let mut b = Bench::new("delta-vfd-b");
+    b.drive.set_local(true, b.now);
+    b.check("03 21 01 00 01", "03 02 00 00");
+}
+
+#[test]
+fn a_reboot_takes_its_time_and_brings_the_stored_setpoint_back() {
+    let mut b = Bench::running("delta-vfd-b");
+    b.drive.reboot(Duration::from_millis(600), 6000, b.now);
+    b.wait(599);
+    assert!(b.drive.is_booting() && !b.drive.motor().commanded_to_run);
+    b.check("06 20 00 00 12", "");
+    b.wait(1);
+    b.write("06 20 00 00 12");
+    assert_eq!(b.drive.motor().target_hz, 60.0);
+}
+
+#[test]
+fn a_drive_with_quirks_obeys_only_the_other_requests() {
+    let mut b = Bench::new("delta-vfd-b");
+    b.drive.misbehave(|request| match request.values[..] {
+        [250] => Some(Quirk::Refuse(3)),
+        [0x12] => Some(Quirk::Ignore),
+        _ => None,
+    });
+    b.write("06 20 01 13 88");
+    b.check("06 20 01 00 FA", "86 03");
+    b.check("06 20 00 00 12", "");
+    assert!(!b.drive.motor().commanded_to_run);
+    b.write("06 20 00 00 22");
+    assert_eq!(b.drive.motor().target_hz, -50.0);
+}
+
+#[test]
+fn a_shihlin_can_show_its_emergency_stop_like_a_trip() {
+    let mut b = Bench::new("shihlin-pd301");
+    b.write("06 10 01 00 80");
+    b.check("03 10 01 00 01", "03 02 00 00");
+    b.drive.show_emergency_stop(true);
+    b.check("03 10 01 00 01", "03 02 00 80");
+    b.write("06 10 01 00 00");
+    b.check("03 10 01 00 01", "03 02 00 00");
 }

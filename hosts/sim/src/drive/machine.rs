@@ -84,6 +84,10 @@ pub(crate) struct Machine {
     pub(crate) setpoint: u16,
     /// Past trips, the newest first.
     pub(crate) history: [u16; 6],
+    /// The operator has taken control from the link, whatever the parameters say.
+    pub(crate) local: bool,
+    /// Whether the status shows a commanded emergency stop, on a model that can.
+    pub(crate) shows_emergency_stop: bool,
     settings: Settings,
     now: Duration,
     hz: f64,
@@ -105,6 +109,8 @@ impl Machine {
             parameters,
             setpoint: 0,
             history: [0; 6],
+            local: false,
+            shows_emergency_stop: false,
             settings: Settings::default(),
             now: Duration::ZERO,
             hz: 0.0,
@@ -125,7 +131,8 @@ impl Machine {
 
     pub(crate) fn apply(&mut self, settings: Settings) {
         self.settings = settings;
-        if !settings.link_commands {
+        self.settings.link_commands &= !self.local;
+        if !self.settings.link_commands {
             self.command = Command::Stop;
         }
     }

@@ -52,6 +52,18 @@ pub struct Entry {
     pub refused: Option<u8>,
 }
 
+/// What a drive does with a request instead of obeying it, from [`Drive::misbehave`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Quirk {
+    /// It says nothing, and the journal does not show the request.
+    Ignore,
+    /// It answers with this exception code; 6 is "busy".
+    Refuse(u8),
+}
+
+type Quirks = Box<dyn FnMut(&Request) -> Option<Quirk> + Send>;
+
 /// One simulated drive with its motor.
 ///
 /// Its link parameters (address, baud rate, format) can be read and written, but it always
@@ -63,6 +75,7 @@ pub struct Drive {
     unit: u8,
     connected: bool,
     refuse_with: Option<u8>,
+    quirks: Option<Quirks>,
     strict_gap: Option<Pacing>,
     line_busy_until: Option<Duration>,
     gap_violations: u64,
@@ -94,6 +107,7 @@ impl Drive {
             unit,
             connected: true,
             refuse_with: None,
+            quirks: None,
             strict_gap: None,
             line_busy_until: None,
             gap_violations: 0,
@@ -159,7 +173,47 @@ impl Drive {
     /// the run command, a trip and whatever else was only in RAM are forgotten.
     pub fn power_cycle(&mut self, now: Duration) {
         self.advance(now);
-        self.restart();
+        self.restart(BOOT_TIME);
+    }
+
+    /// A [power cycle](Self::power_cycle) that leaves the drive deaf for `boot_time`, and from which
+    /// it comes back with `setpoint` in its setpoint register, as one that stores it does.
+    pub fn reboot(&mut self, boot_time: Duration, setpoint: u16, now: Duration) {
+        self.advance(now);
+        self.restart(boot_time);
+        self.machine.setpoint = setpoint;
+        self.apply_settings();
+    }
+
+    /// Whether it is starting up, and so hears nothing, as of the latest time given.
+    pub fn is_booting(&self) -> bool {
+        self.machine.is_deaf()
+    }
+
+    /// Presses the keypad's STOP key: the motor ramps down, until the next run command.
+    pub fn press_stop(&mut self, now: Duration) {
+        self.advance(now);
+        self.machine.stop();
+    }
+
+    /// Switches to local control, or back. Under it the motor ramps down, and the link's run
+    /// commands are acknowledged but not obeyed. A Delta, an HD1 and a V20 show it in their status.
+    pub fn set_local(&mut self, local: bool, now: Duration) {
+        self.advance(now);
+        self.machine.local = local;
+        self.apply_settings();
+    }
+
+    /// Makes a Shihlin set status bit 7, as for a trip, while its emergency stop is commanded.
+    /// That real ones do is inferred from a public driver. Other models take no notice.
+    pub fn show_emergency_stop(&mut self, shown: bool) {
+        self.machine.shows_emergency_stop = shown;
+    }
+
+    /// Decides, for every request from now on, whether the drive does something else than obey.
+    /// `|_| None` ends that.
+    pub fn misbehave(&mut self, quirks: impl FnMut(&Request) -> Option<Quirk> + Send + 'static) {
+        self.quirks = Some(Box::new(quirks));
     }
 
     /// Plugs or unplugs the cable. The motor and the link watchdog run on meanwhile.
@@ -231,9 +285,11 @@ impl Drive {
             let code = self.link.damaged_frame_exception?;
             return Some(rtu::exception(self.unit, *frame.get(1)?, code));
         };
+        let quirk = self.refuse_with.map(Quirk::Refuse).or_else(|| self.quirks.as_mut()?(&request));
         self.machine.feed_watchdog();
-        let outcome = match self.refuse_with {
-            Some(code) => Err(code),
+        let outcome = match quirk {
+            Some(Quirk::Ignore) => return None,
+            Some(Quirk::Refuse(code)) => Err(code),
             None => self.execute(&request, frame).map_err(|refusal| self.model.exception(refusal)),
         };
         let function = request.function;
@@ -285,14 +341,14 @@ impl Drive {
     fn write(&mut self, address: u16, value: u16) -> Result<Written, Refusal> {
         let written = self.model.write(&mut self.machine, address, value)?;
         match written {
-            Written::Restart => self.restart(),
+            Written::Restart => self.restart(BOOT_TIME),
             Written::Done | Written::Unanswered => self.apply_settings(),
         }
         Ok(written)
     }
 
-    fn restart(&mut self) {
-        self.machine.restart(BOOT_TIME);
+    fn restart(&mut self, boot_time: Duration) {
+        self.machine.restart(boot_time);
         self.model.restart(&mut self.machine);
         self.apply_settings();
     }

@@ -132,6 +132,8 @@ pub struct Rig {
     wake_at: Duration,
     /// While the adapter is unplugged: when the gateway next looks for it, and whether it is back.
     reopening: Option<(Duration, bool)>,
+    /// While the drive side stands still: until when, and the bytes that wait for it.
+    stall: Option<(Duration, Vec<u8>)>,
     cable: Cable,
     peers: Vec<Peer>,
     watchdog: Option<Duration>,
@@ -176,6 +178,7 @@ impl Rig {
             client: RtuClient::new(wiring.wire, wiring.echo_configured),
             wake_at: wiring.start,
             reopening: None,
+            stall: None,
             cable: Cable::new(wiring.wire, wiring.reply_delay, wiring.adapter_echoes, drives),
             peers: vec![Peer::default(); stations.len()],
             watchdog: Some(Duration::from_millis(300)),
@@ -209,7 +212,8 @@ impl Rig {
     /// Lets time pass until `end`.
     pub fn run_until(&mut self, end: Duration) {
         loop {
-            let next = self.wake_at.min(self.cycle_at).min(self.cable.next_event().unwrap_or(Duration::MAX));
+            let wake_at = self.stall.as_ref().map_or(self.wake_at, |&(until, _)| until);
+            let next = wake_at.min(self.cycle_at).min(self.cable.next_event().unwrap_or(Duration::MAX));
             if next > end {
                 self.now = self.now.max(end);
                 return;
@@ -220,6 +224,10 @@ impl Rig {
                 (0..self.peers.len()).for_each(|index| self.cycle_one(self.shelf.addresses[index]));
             }
             let mut heard = false;
+            if let Some((_, bytes)) = self.stall.take_if(|(until, _)| *until <= self.now) {
+                self.hear(&bytes);
+                heard = true;
+            }
             while let Some(bytes) = self.cable.receive(self.now) {
                 self.hear(&bytes);
                 heard = true;
@@ -255,6 +263,9 @@ impl Rig {
         if self.reopening.is_some() {
             return;
         }
+        if let Some((_, waiting)) = &mut self.stall {
+            return waiting.extend(bytes);
+        }
         for &byte in bytes {
             match self.client.receive(byte) {
                 Some(outcome) => self.finish(&outcome),
@@ -271,6 +282,9 @@ impl Rig {
 
     /// One round of a host's loop for a line.
     fn work(&mut self) {
+        if self.stall.is_some() {
+            return;
+        }
         let now = self.instant();
         if let Some(outcome) = self.client.expire(now) {
             self.finish(&outcome);
@@ -327,6 +341,26 @@ impl Rig {
         self.cable.deliver(self.now, bytes.to_vec());
     }
 
+    /// Has a second Modbus master send this frame as soon as the line is silent. The gateway hears
+    /// the frame and the drive's reply, which a request of its own holds up but does not destroy.
+    pub fn second_master(&mut self, request: &[u8]) {
+        self.cable.foreign = Some(request.to_vec());
+        self.cable.let_second_master_speak(self.now);
+    }
+
+    /// Sets how long the drive behind a station takes to answer.
+    pub fn set_reply_delay(&mut self, address: u8, delay: Duration) {
+        let index = self.index(address);
+        self.cable.reply_delays[index] = delay;
+    }
+
+    /// Makes the drive side stand still for this long, as on an overloaded machine. The DP side goes
+    /// on, and what arrives on the drive line waits.
+    pub fn stall(&mut self, time: Duration) {
+        let (until, _) = self.stall.get_or_insert_default();
+        *until = (self.now + time).max(*until);
+    }
+
     /// Pulls the drive line's adapter out, or puts it back.
     pub fn plug_adapter(&mut self, plugged: bool) {
         match &mut self.reopening {
@@ -335,6 +369,7 @@ impl Rig {
             None => {
                 self.reopening = Some((self.now, false));
                 self.cable.flush();
+                self.stall.iter_mut().for_each(|(_, waiting)| waiting.clear());
                 self.client.reset();
                 self.finish(&Err(Failure::Timeout));
                 self.work();

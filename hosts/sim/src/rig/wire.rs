@@ -4,6 +4,8 @@ use crate::drive::{Drive, Motor};
 use dpgate_core::modbus::{Operation, Request, Wire};
 use std::time::Duration;
 
+const BROADCAST: u8 = 0;
+
 /// What goes wrong with one request.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -28,7 +30,7 @@ pub enum Fault {
 pub struct Traffic {
     /// When the gateway began to send it.
     pub at: Duration,
-    /// The drive's Modbus address.
+    /// The drive's Modbus address; 0 for a broadcast.
     pub unit: u8,
     /// What was asked.
     pub operation: Operation,
@@ -55,6 +57,7 @@ pub enum Signal {
     /// The gateway begins to send this request.
     Sent(Vec<u8>),
     /// A drive has heard the request, sends this reply (empty if none), and its motor is now so.
+    /// After a broadcast there is one for each drive, in the order of the members.
     Served(Vec<u8>, Motor),
     /// These bytes reach the gateway. The adapter's echo is not shown.
     Heard(Vec<u8>),
@@ -68,7 +71,8 @@ pub(super) type Saboteur = Box<dyn FnMut(&Request) -> Option<Fault>>;
 
 pub(super) struct Cable {
     pub(super) wire: Wire,
-    pub(super) reply_delay: Duration,
+    /// One for each drive.
+    pub(super) reply_delays: Vec<Duration>,
     pub(super) echoes: bool,
     pub(super) saboteur: Option<Saboteur>,
     pub(super) drives: Vec<Drive>,
@@ -79,12 +83,24 @@ pub(super) struct Cable {
     outbound: Option<(Duration, Traffic, Option<Fault>)>,
     /// Bytes on their way to the gateway, latest first.
     inbound: Vec<(Duration, Vec<u8>)>,
+    /// A second master's request, which waits for the line to fall silent.
+    pub(super) foreign: Option<Vec<u8>>,
 }
 
 impl Cable {
     pub(super) fn new(wire: Wire, reply_delay: Duration, echoes: bool, drives: Vec<Drive>) -> Self {
-        let (saboteur, traffic, outbound, inbound) = (None, Vec::new(), None, Vec::new());
-        Self { wire, reply_delay, echoes, saboteur, drives, traffic, signals: None, outbound, inbound }
+        Self {
+            wire,
+            reply_delays: vec![reply_delay; drives.len()],
+            echoes,
+            saboteur: None,
+            drives,
+            traffic: Vec::new(),
+            signals: None,
+            outbound: None,
+            inbound: Vec::new(),
+            foreign: None,
+        }
     }
 
     pub(super) fn show(&mut self, now: Duration, signal: impl FnOnce() -> Signal) {
@@ -117,9 +133,21 @@ impl Cable {
                 return echo;
             }
         }
+        self.let_second_master_speak(now);
         let (_, bytes) = self.inbound.pop_if(|(at, _)| *at <= now)?;
         self.show(now, || Signal::Heard(bytes.clone()));
         Some(bytes)
+    }
+
+    pub(super) fn let_second_master_speak(&mut self, now: Duration) {
+        let is_silent = self.outbound.is_none() && self.inbound.is_empty();
+        let Some(request) = self.foreign.take_if(|_| is_silent) else { return };
+        for index in 0..self.drives.len() {
+            if let Some(reply) = self.drives[index].answer(&request, now) {
+                self.deliver(now + self.reply_delays[index] + self.wire.time(reply.len()).into(), reply);
+            }
+        }
+        self.deliver(now, request);
     }
 
     /// Loses whatever is on its way to the gateway.
@@ -128,14 +156,22 @@ impl Cable {
     }
 
     fn arrive(&mut self, mut traffic: Traffic, fault: Option<Fault>, now: Duration) {
-        let drive = self.drives.iter_mut().find(|drive| drive.unit() == traffic.unit);
-        if let Some(drive) = drive.filter(|_| fault != Some(Fault::LoseRequest)) {
+        let addressed = self.drives.iter().position(|drive| drive.unit() == traffic.unit);
+        let hearers = match addressed {
+            _ if fault == Some(Fault::LoseRequest) => 0..0,
+            _ if traffic.unit == BROADCAST => 0..self.drives.len(),
+            Some(index) => index..index + 1,
+            None => 0..0,
+        };
+        for index in hearers {
+            let drive = &mut self.drives[index];
             traffic.reply = drive.answer(&traffic.request, now).unwrap_or_default();
             let motor = drive.motor();
             self.show(now, || Signal::Served(traffic.reply.clone(), motor));
         }
         let mut reply = traffic.reply.clone();
-        let at = now + self.reply_delay + self.wire.time(reply.len()).into();
+        let delay = addressed.map_or(Duration::ZERO, |index| self.reply_delays[index]);
+        let at = now + delay + self.wire.time(reply.len()).into();
         match fault {
             None => self.deliver(at, reply),
             Some(Fault::LoseRequest | Fault::LoseReply) => {}

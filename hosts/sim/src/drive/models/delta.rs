@@ -85,8 +85,8 @@ impl Delta {
             (true, _) => 3,
         };
         let source = &self.series.setpoint_source;
-        let from_link = is_link(source, machine);
-        let from_keypad = machine.parameters.get(source.address) == KEYPAD;
+        let from_link = is_link(source, machine) && !machine.local;
+        let from_keypad = machine.parameters.get(source.address) == KEYPAD || machine.local;
         state
             | bits([
                 (2, machine.is_jogging()),

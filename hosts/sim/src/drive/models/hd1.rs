@@ -93,7 +93,7 @@ impl Hd1 {
 
     fn status(&self, machine: &Machine) -> u16 {
         let motor_group = self.control(SPECIAL_COMMAND) & 3;
-        let source = machine.parameters.get(COMMAND_SOURCE) & 3;
+        let source = if machine.local { 0 } else { machine.parameters.get(COMMAND_SOURCE) & 3 };
         bits([(0, !machine.is_tripped())]) | motor_group << 1 | source << 5
     }
 

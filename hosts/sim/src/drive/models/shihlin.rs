@@ -154,7 +154,7 @@ impl Model for Shihlin {
         let alarms = |n: usize| machine.history[n + 1] << 8 | machine.history[n] & 0xFF;
         Some(match address {
             MODE => self.mode(machine),
-            COMMAND => status(machine),
+            COMMAND => status(machine) | bits([(7, machine.shows_emergency_stop && bit(self.command, 7))]),
             SETPOINT => machine.setpoint,
             0x1003 => unsigned(machine.output_hz(), steps_per_hz(machine)),
             0x1004 => unsigned(machine.amps(), 100.0),
