@@ -8,7 +8,7 @@ use std::io::{Read, Write};
 use std::path::Path;
 
 /// A VFD-B is started, has two parameters read, and is stopped by the gateway's exit. Never replace it.
-const VERSION_1: &[u8] = include_bytes!("fixtures/capture-1.pcapng");
+const VERSION_1: &[u8] = include_bytes!("fixtures/release-1/capture.pcapng");
 
 fn plant(file: &Path, more: &[&str]) -> Plant {
     let run = |site: &Site| {

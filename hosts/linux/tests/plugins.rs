@@ -4,31 +4,14 @@
 
 mod common;
 
+use common::cargo::{cargo, target, workspace};
 use common::*;
 use dpgate_core::plugin::Setup;
 use dpgate_plugin::Factory;
 use dpgate_sim::drive::Drive;
 use dpgate_sim::rig::{Member, Rig};
 use dpgate_sim::{Pty, Slave};
-use std::path::{Path, PathBuf};
-use std::process::Command;
-
-fn workspace() -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("../..")
-}
-
-fn target() -> PathBuf {
-    Path::new(env!("CARGO_TARGET_TMPDIR")).join("plugins")
-}
-
-fn cargo(dir: &Path, arguments: &str) {
-    succeed(
-        Command::new(env!("CARGO"))
-            .current_dir(dir)
-            .env("CARGO_TARGET_DIR", target())
-            .args(arguments.split(' ')),
-    );
-}
+use std::path::PathBuf;
 
 fn built_in_library(name: &str) -> PathBuf {
     cargo(

@@ -1,6 +1,9 @@
 //! Runs the built binary, and waits for things to happen.
 #![allow(dead_code, reason = "each test file uses its own part")]
 
+pub(crate) mod cargo;
+pub(crate) mod serial_server;
+
 use dpgate_sim::drive::{Drive, Motor};
 use dpgate_sim::{DriveServer, Plc, PlcOptions, Pty, ServerOptions, Slave};
 use nix::sys::signal::{Signal, kill};
