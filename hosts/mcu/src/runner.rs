@@ -14,6 +14,8 @@ use embedded_hal::digital::OutputPin;
 use heapless::Vec;
 
 const CHORES_EVERY: Duration = Duration::from_millis(10);
+/// A main loop that comes this late to its chores is starving the drive line, stops included.
+const STARVED_AFTER: Duration = Duration::from_millis(50);
 
 /// Room for the stations' drive sides. It is most of a [`Runner`], and is kept apart so that it is
 /// never copied across a small stack.
@@ -130,8 +132,8 @@ impl<'a> Runner<'a> {
             }
         }
         if self.now >= self.chores_at {
-            self.chores_at = self.now + CHORES_EVERY;
             self.do_chores(board, dp);
+            self.chores_at = self.now + CHORES_EVERY;
         }
     }
 
@@ -178,7 +180,8 @@ impl<'a> Runner<'a> {
         dp: &impl Shared<DpPort<U, E, T>>,
     ) {
         let (alive, counters) = dp.lock(|dp| (dp.take_alive(), dp.counters()));
-        if alive && !self.jammed {
+        let starved = self.now >= self.chores_at + STARVED_AFTER;
+        if alive && !self.jammed && !starved {
             board.feed_watchdog();
         }
         if let Some(baud) = self.search.as_mut().and_then(|search| search.update(counters, self.now)) {

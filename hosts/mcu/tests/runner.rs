@@ -11,6 +11,8 @@ use dpgate_sim::rig::{MASTER, frame};
 
 const PUMP: Station = Station::new(3, 1, "delta", Model::Builtin("delta-vfd-b"));
 const RUN: [u8; 4] = [0x00, 0x12, 0x0B, 0xB8];
+const DELTA_DEFAULTS: [u16; 13] = [0x2000, 0x2001, 0, 0, 0x2101, 0x2102, 0x2103, 0x2104, 1, 2, 2, 1, 0];
+const STAT_DIAG: u8 = 0x02;
 
 fn page(baud: Option<u32>, stations: &[Station]) -> Vec<u8> {
     let page = Page::new(Dp::new(baud), Line::new(9600, Parity::None, 2), stations).unwrap();
@@ -25,13 +27,24 @@ fn request(sap: Option<u8>, data: &[u8]) -> Vec<u8> {
     frame(3, MASTER, 0x4D, sap, data)
 }
 
-/// With a watchdog of 300 ms.
+/// With a watchdog of 300 ms, and the module of two words.
+fn start_up(desk: &mut Desk, address: u8, min_tsdr: u8, ident: u16, user: &[u16]) {
+    let mut parameters = vec![0x88, 30, 1, min_tsdr];
+    parameters.extend(ident.to_be_bytes());
+    parameters.push(0);
+    parameters.extend(user.iter().flat_map(|word| word.to_be_bytes()));
+    let mut ask = |sap, data: &[u8]| desk.ask(&frame(address, MASTER, 0x4D, Some(sap), data));
+    assert_eq!(ask(SET_PRM, &parameters), [0xE5]);
+    assert_eq!(ask(CHK_CFG, &[0x00, 0xF1]), [0xE5]);
+    assert!((0..10_000).any(|_| ask(SLAVE_DIAG, &[])[10] & STAT_DIAG == 0), "Stat_Diag stays");
+}
+
 fn connect(desk: &mut Desk, min_tsdr: u8) {
-    let words: [u16; 13] = [0x2000, 0x2001, 0, 0, 0x2101, 0x2102, 0x2103, 0x2104, 1, 2, 2, 1, 0];
-    let mut parameters = vec![0x88, 30, 1, min_tsdr, 0x08, 0xDB, 0];
-    parameters.extend(words.iter().flat_map(|word| word.to_be_bytes()));
-    assert_eq!(desk.ask(&request(Some(SET_PRM), &parameters)), [0xE5]);
-    assert_eq!(desk.ask(&request(Some(CHK_CFG), &[0x00, 0xF1])), [0xE5]);
+    start_up(desk, 3, min_tsdr, 0x08DB, &DELTA_DEFAULTS);
+}
+
+fn outputs(address: u8, control: u16, setpoint: u16) -> Vec<u8> {
+    frame(address, MASTER, 0x4D, None, &[control.to_be_bytes(), setpoint.to_be_bytes()].concat())
 }
 
 fn run_motor(desk: &mut Desk) {
@@ -40,7 +53,7 @@ fn run_motor(desk: &mut Desk) {
         assert_eq!(desk.ask(&request(None, &RUN)).len(), 13);
         desk.run(10);
     }
-    assert_eq!(desk.drive.motor().target_hz, 30.0);
+    assert_eq!(desk.motor(1).target_hz, 30.0);
 }
 
 #[test]
@@ -51,10 +64,31 @@ fn a_lost_master_stops_the_motor_across_a_wrap_of_the_counter() {
     run_motor(&mut desk);
     assert_eq!(desk.lamps(), (Colour::Green, Colour::Green));
     desk.run(280);
-    assert!(desk.drive.motor().commanded_to_run);
+    assert!(desk.motor(1).commanded_to_run);
     desk.run(80);
-    assert!(!desk.drive.motor().commanded_to_run);
+    assert!(!desk.motor(1).commanded_to_run);
     assert!(desk.has_wrapped());
+}
+
+/// The page was made by that release, from `hosts/linux/tests/fixtures/release-1`. Never replace it.
+#[test]
+fn a_page_of_the_first_release_runs_a_built_in_and_an_own_profile() {
+    let mut desk = Desk::new(include_bytes!("fixtures/page-1.bin").to_vec(), 187_500).unwrap();
+    desk.run(500);
+    connect(&mut desk, 0);
+    start_up(&mut desk, 4, 0, 0x1234, &[]);
+    for control in [0x047E, 0x047F] {
+        let cycle = [outputs(3, 0x0012, 3000), outputs(4, control, 0x1000)];
+        desk.stream(cycle.into_iter().cycle().take(200), 10_000);
+    }
+    assert_eq!(desk.motor(1).target_hz, 30.0);
+    assert_eq!(desk.motor(2).target_hz, 15.0, "a quarter of reference_hz");
+    assert!(desk.take_requests().iter().all(|request| matches!(request.unit, 1 | 2)));
+    assert!(desk.motor(1).hz > 0.0 && desk.motor(2).hz > 0.0);
+
+    desk.run(1000);
+    assert!(!desk.motor(1).commanded_to_run);
+    assert!(desk.motor(2).commanded_to_run, "it is set to hold");
 }
 
 #[test]
@@ -111,11 +145,13 @@ fn the_rate_is_found_and_found_again() {
 
 #[test]
 fn the_watchdog_is_fed_only_while_both_sides_make_progress() {
-    let stalls: [fn(&mut Desk); 4] = [
+    let stalls: [fn(&mut Desk); 6] = [
         |_| {},
+        |desk| desk.slow_down(500),
+        |desk| desk.slow_down(40_000),
         |desk| desk.wire(Bus::Drive).stuck = true,
         |desk| desk.wire(Bus::Dp).stuck = true,
-        |desk| desk.alarm_works = false,
+        |desk| desk.break_alarm(),
     ];
     let fed = stalls.map(|stall| {
         let mut desk = desk(19_200);
@@ -127,7 +163,7 @@ fn the_watchdog_is_fed_only_while_both_sides_make_progress() {
         desk.run(500);
         desk.feeds() > before
     });
-    assert_eq!(fed, [true, false, false, false]);
+    assert_eq!(fed, [true, true, false, false, false, false]);
 }
 
 #[test]

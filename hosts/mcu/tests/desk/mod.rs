@@ -1,9 +1,9 @@
-//! A board on a virtual clock, with a master on one bus and a simulated drive on the other.
+//! A board on a virtual clock, with a master on one bus and simulated VFD-Bs on the other.
 //!
 //! Its wires panic if a character leaves while the driver is off, or the driver outstays the frame.
 
 use dpgate_mcu::{Board, Colour, DpPort, DrivePort, Fault, Format, Runner, Shared, Timer, Uart, Wake};
-use dpgate_sim::drive::{Drive, take_request};
+use dpgate_sim::drive::{Drive, Motor, Request, take_request};
 use embedded_hal::digital::{self, OutputPin};
 use embedded_hal_nb::nb;
 use embedded_hal_nb::serial::{self, ErrorKind};
@@ -62,7 +62,7 @@ pub(crate) struct Wire {
     pub(crate) stuck: bool,
     /// Which character of the next frame arrives with a parity error.
     pub(crate) damage: Option<usize>,
-    baud: u32,
+    pub(crate) baud: u32,
     wake: Option<Wake>,
     driving_since: Option<u64>,
     last_start: u64,
@@ -195,43 +195,112 @@ pub(crate) enum Bus {
     Drive,
 }
 
-pub(crate) struct Desk {
-    pub(crate) drive: Drive,
-    pub(crate) master_baud: u32,
-    pub(crate) alarm_works: bool,
+/// All that goes on while the main loop is busy.
+struct Hardware {
     chip: Chip,
     ports: [Port; 2],
     dp_port: Lock<DpPort<Port, Port, Chip>>,
     drive_port: Lock<DrivePort<Port, Port>>,
+    drives: RefCell<Vec<Drive>>,
+    requests: RefCell<Vec<Request>>,
+    alarm_works: Cell<bool>,
+    /// How long the main loop works before each of its visits to the DP port.
+    work_per_visit: Cell<u64>,
+}
+
+impl Hardware {
+    fn now(&self) -> u64 {
+        self.chip.0.now.get()
+    }
+
+    /// Goes on to the next event, or to `end`, and runs the interrupts that are raised.
+    fn step(&self, end: u64) {
+        let wires = self.ports.each_ref().map(|port| port.wire().0.next_event());
+        let next = wires.into_iter().flatten().chain(self.chip.0.alarm.get()).fold(end, u64::min);
+        let now = next.min(self.now() + MILLI);
+        self.chip.0.now.set(now);
+        if self.chip.0.alarm.get().is_some_and(|at| at <= now) {
+            self.chip.0.alarm.set(None);
+            if self.alarm_works.get() {
+                self.dp_port.lock(DpPort::on_alarm);
+            }
+        }
+        self.ports[0].serve(|| self.dp_port.lock(DpPort::on_uart));
+        self.ports[1].serve(|| self.drive_port.lock(DrivePort::on_uart));
+
+        let (mut wire, _) = self.ports[1].wire();
+        let Some(request) = take_request(&mut wire.sent) else { return };
+        self.requests.borrow_mut().extend(Request::parse(&request));
+        for drive in self.drives.borrow_mut().iter_mut() {
+            if let Some(reply) = drive.answer(&request, Duration::from_nanos(now)) {
+                wire.deliver(&reply, now + 5 * MILLI, 9600);
+            }
+        }
+    }
+}
+
+impl Shared<DpPort<Port, Port, Chip>> for Hardware {
+    fn lock<R>(&self, visit: impl FnOnce(&mut DpPort<Port, Port, Chip>) -> R) -> R {
+        let end = self.now() + self.work_per_visit.get();
+        while self.now() < end {
+            self.step(end);
+        }
+        self.dp_port.lock(visit)
+    }
+}
+
+pub(crate) struct Desk {
+    pub(crate) master_baud: u32,
+    hardware: Hardware,
     runner: Runner<'static>,
     request_end: u64,
 }
 
 impl Desk {
+    /// The drives are units 1 to 4.
     pub(crate) fn new(page: Vec<u8>, master_baud: u32) -> Result<Self, Fault> {
         let chip = Chip::default();
         let [dp, drive] = [(); 2].map(|()| Port(Rc::default(), chip.clone()));
-        let mut desk = Self {
-            runner: Runner::new(page.leak(), Box::leak(Box::default()), &chip)?,
-            drive: Drive::new("delta-vfd-b", 1).unwrap(),
+        let runner = Runner::new(page.leak(), Box::leak(Box::default()), &chip)?;
+        let hardware = Hardware {
             dp_port: Lock(DpPort::new(dp.clone(), dp.clone(), chip.clone()).into()),
             drive_port: Lock(DrivePort::new(drive.clone(), drive.clone()).into()),
             ports: [dp, drive],
-            alarm_works: true,
-            request_end: 0,
-            master_baud,
+            drives: RefCell::new((1..=4).map(|unit| Drive::new("delta-vfd-b", unit).unwrap()).collect()),
+            requests: RefCell::default(),
+            alarm_works: Cell::new(true),
+            work_per_visit: Cell::new(0),
             chip,
         };
-        desk.step();
+        let mut desk = Self { master_baud, hardware, runner, request_end: 0 };
+        desk.poll();
         Ok(desk)
     }
 
     pub(crate) fn wire(&self, bus: Bus) -> RefMut<'_, Wire> {
-        self.ports[bus as usize].wire().0
+        self.hardware.ports[bus as usize].wire().0
+    }
+
+    pub(crate) fn motor(&self, unit: u8) -> Motor {
+        self.hardware.drives.borrow()[usize::from(unit) - 1].motor()
+    }
+
+    /// What has been sent on the drive line since the last call.
+    pub(crate) fn take_requests(&self) -> Vec<Request> {
+        self.hardware.requests.take()
+    }
+
+    pub(crate) fn break_alarm(&self) {
+        self.hardware.alarm_works.set(false);
+    }
+
+    /// Makes the main loop work this long before each visit to the DP port. Interrupts go on.
+    pub(crate) fn slow_down(&self, micros: u64) {
+        self.hardware.work_per_visit.set(micros * 1000);
     }
 
     fn now(&self) -> u64 {
-        self.chip.0.now.get()
+        self.hardware.now()
     }
 
     pub(crate) fn millis(&self) -> u64 {
@@ -239,15 +308,15 @@ impl Desk {
     }
 
     pub(crate) fn has_wrapped(&self) -> bool {
-        Board::micros(&self.chip) < COUNTER_START
+        Board::micros(&self.hardware.chip) < COUNTER_START
     }
 
     pub(crate) fn feeds(&self) -> u32 {
-        self.chip.0.feeds.get()
+        self.hardware.chip.0.feeds.get()
     }
 
     pub(crate) fn lamps(&self) -> (Colour, Colour) {
-        self.chip.0.lamps.get().unwrap()
+        self.hardware.chip.0.lamps.get().unwrap()
     }
 
     /// Sends a request, and returns what comes within 500 bit times.
@@ -256,6 +325,17 @@ impl Desk {
         self.request_end = end;
         self.run_until(end + bits(500.0, self.master_baud));
         std::mem::take(&mut self.wire(Bus::Dp).sent)
+    }
+
+    /// Sends a request every `micros`, whatever the replies.
+    pub(crate) fn stream(&mut self, requests: impl Iterator<Item = Vec<u8>>, micros: u64) {
+        let mut at = self.now();
+        for request in requests {
+            self.wire(Bus::Dp).deliver(&request, at, self.master_baud);
+            at += micros * 1000;
+        }
+        self.run_until(at);
+        self.wire(Bus::Dp).sent.clear();
     }
 
     /// The bit times between the last request and its reply.
@@ -269,30 +349,12 @@ impl Desk {
 
     fn run_until(&mut self, end: u64) {
         while self.now() < end {
-            let wires = [Bus::Dp, Bus::Drive].map(|bus| self.wire(bus).next_event());
-            let next = wires.into_iter().flatten().chain(self.chip.0.alarm.get()).fold(end, u64::min);
-            self.chip.0.now.set(next.min(self.now() + MILLI));
-            self.step();
+            self.hardware.step(end);
+            self.poll();
         }
     }
 
-    fn step(&mut self) {
-        let now = self.now();
-        if self.chip.0.alarm.get().is_some_and(|at| at <= now) {
-            self.chip.0.alarm.set(None);
-            if self.alarm_works {
-                self.dp_port.lock(DpPort::on_alarm);
-            }
-        }
-        self.ports[0].serve(|| self.dp_port.lock(DpPort::on_uart));
-        self.ports[1].serve(|| self.drive_port.lock(DrivePort::on_uart));
-        self.runner.poll(&mut self.chip, &self.dp_port, &self.drive_port);
-
-        let (mut wire, _) = self.ports[1].wire();
-        if let Some(request) = take_request(&mut wire.sent)
-            && let Some(reply) = self.drive.answer(&request, Duration::from_nanos(now))
-        {
-            wire.deliver(&reply, now + 5 * MILLI, 9600);
-        }
+    fn poll(&mut self) {
+        self.runner.poll(&mut self.hardware.chip.clone(), &self.hardware, &self.hardware.drive_port);
     }
 }
