@@ -3,11 +3,18 @@
 //! On the wire a pause ends any frame. But a host cannot always tell a pause on the wire from one
 //! that a USB adapter or the scheduler made. So a pause abandons nothing: it opens one more
 //! candidate for a frame's start, and the first candidate to end with a good checksum wins.
+//!
+//! A broken frame's data may look like a frame. So what its header claims is skipped, even if the
+//! header itself is damaged; and a host that sees every pause waits for one after any error.
 
 use super::frame::{END, SD1, SD2, SD3, SHORT_ACK, TOKEN};
+use core::ops::RangeInclusive;
 
 const CANDIDATES: usize = 3;
 const SD2_HEADER: u8 = 4;
+/// What an SD2 frame's length byte can be, and the bytes that it does not count.
+const SD2_LENGTHS: RangeInclusive<u8> = 4..=249;
+const SD2_OVERHEAD: u8 = 6;
 
 /// A frame that may have begun. Positions count bytes, modulo 256.
 #[derive(Clone, Copy, Debug)]
@@ -19,13 +26,24 @@ struct Candidate {
     awaits: Awaits,
 }
 
+impl Candidate {
+    /// Whether the body fits its checksum. `sum` includes that and the end delimiter.
+    #[inline(always)]
+    fn adds_up(&self, sum: u8, checksum: u8) -> bool {
+        let since_header = sum.wrapping_sub(self.sum_before_body);
+        since_header.wrapping_sub(checksum).wrapping_sub(END) == checksum
+    }
+}
+
 /// What is checked when a candidate is due.
 #[derive(Clone, Copy, Debug)]
 enum Awaits {
     Header,
     Checksum,
     Token,
-    /// One of its characters was damaged.
+    /// The header was damaged, and this is the nearer of the two ends that it names.
+    NearerEnd,
+    /// The frame is broken, and only has to pass.
     Nothing,
 }
 
@@ -48,6 +66,9 @@ pub struct Receiver {
     /// Oldest first.
     candidates: [Candidate; CANDIDATES],
     live: u8,
+    sees_every_pause: bool,
+    /// There has been an error, and no frame starts until a pause.
+    awaits_pause: bool,
     noise: u32,
 }
 
@@ -61,7 +82,20 @@ impl Receiver {
     /// A receiver between frames.
     pub const fn new() -> Self {
         let idle = Candidate { start: 0, due: 0, sum_before_body: 0, awaits: Awaits::Nothing };
-        Self { ring: [0; 512], position: 0, sum: 0, candidates: [idle; CANDIDATES], live: 0, noise: 0 }
+        Self {
+            ring: [0; 512],
+            position: 0,
+            sum: 0,
+            candidates: [idle; CANDIDATES],
+            live: 0,
+            sees_every_pause: false,
+            awaits_pause: false,
+            noise: 0,
+        }
+    }
+
+    pub(super) fn rely_on_pauses(&mut self) {
+        self.sees_every_pause = true;
     }
 
     /// Takes one byte, and returns the frame that it completes, if that is free of errors.
@@ -80,12 +114,19 @@ impl Receiver {
                 Verdict::Unfinished => return None,
                 Verdict::Noise => {
                     self.live = 0;
-                    self.count_noise(true);
+                    self.lose_step();
                     return None;
                 }
                 Verdict::Checked | Verdict::Unchecked => start,
             }
         } else if self.live == 0 {
+            if self.awaits_pause {
+                if !after_pause {
+                    self.lose_step();
+                    return None;
+                }
+                self.awaits_pause = false;
+            }
             self.open(byte);
             self.store(byte);
             (byte == SHORT_ACK).then_some(self.position.wrapping_sub(1))?
@@ -119,12 +160,18 @@ impl Receiver {
                 }
             }
         }
+        self.awaits_pause = self.sees_every_pause && self.live == 0;
         None
     }
 
     /// Takes a character with a parity or framing error. The frame around it is skipped whole.
     pub fn push_damaged(&mut self) {
-        self.candidates.iter_mut().for_each(|candidate| candidate.awaits = Awaits::Nothing);
+        for candidate in &mut self.candidates {
+            // The 0 that stands in for it spoils a header, whose other bytes still give the length.
+            if !matches!(candidate.awaits, Awaits::Header | Awaits::NearerEnd) {
+                candidate.awaits = Awaits::Nothing;
+            }
+        }
         self.count_noise(self.live == 0);
         self.push_among_rivals(0, false);
     }
@@ -158,6 +205,13 @@ impl Receiver {
         self.noise = self.noise.wrapping_add(is_noise.into());
     }
 
+    /// Notes an error that leaves no frame under way.
+    #[inline]
+    fn lose_step(&mut self) {
+        self.count_noise(true);
+        self.awaits_pause = self.sees_every_pause;
+    }
+
     #[inline]
     fn open(&mut self, byte: u8) {
         let (length, awaits) = match byte {
@@ -165,7 +219,8 @@ impl Receiver {
             SD2 => (SD2_HEADER, Awaits::Header),
             SD3 => (14, Awaits::Checksum),
             TOKEN => (3, Awaits::Token),
-            _ => return self.count_noise(self.live == 0 && byte != SHORT_ACK),
+            _ if self.live == 0 && byte != SHORT_ACK => return self.lose_step(),
+            _ => return,
         };
         // The oldest stays: it is the true one if all the pauses were the host's.
         if usize::from(self.live) == CANDIDATES {
@@ -191,18 +246,116 @@ impl Receiver {
         let candidate = &mut self.candidates[index];
         let last_four = self.ring[usize::from(self.position.wrapping_sub(4))..].first_chunk();
         match (candidate.awaits, last_four) {
-            (Awaits::Checksum, Some(&[_, _, checksum, END])) => {
-                let since_header = self.sum.wrapping_sub(candidate.sum_before_body);
-                let body_sum = since_header.wrapping_sub(checksum).wrapping_sub(END);
-                if body_sum == checksum { Verdict::Checked } else { Verdict::Noise }
+            (Awaits::Checksum, Some(&[_, _, checksum, END])) if candidate.adds_up(self.sum, checksum) => {
+                Verdict::Checked
             }
-            (Awaits::Header, Some(&[_, length @ 4..=249, again, SD2])) if length == again => {
-                candidate.due = candidate.start.wrapping_add(length + 6);
-                (candidate.sum_before_body, candidate.awaits) = (self.sum, Awaits::Checksum);
+            (Awaits::Header, Some(&[_, length, again, SD2]))
+                if length == again && SD2_LENGTHS.contains(&length) =>
+            {
+                candidate.due = candidate.start.wrapping_add(length + SD2_OVERHEAD);
+                candidate.sum_before_body = self.sum;
+                candidate.awaits = Awaits::Checksum;
                 Verdict::Unfinished
             }
             (Awaits::Token, _) => Verdict::Unchecked,
-            _ => Verdict::Noise,
+            _ => self.follow_damaged_header(index),
+        }
+    }
+
+    /// Keeps a candidate for as long as its damaged header says that the frame goes on.
+    #[cold]
+    #[inline(never)]
+    fn follow_damaged_header(&mut self, index: usize) -> Verdict {
+        let candidate = &mut self.candidates[index];
+        let header = self.ring[usize::from(candidate.start)..].first_chunk();
+        let Some(&[_, length, again, delimiter]) = header else { return Verdict::Noise };
+        let mut claims =
+            [length.min(again), length.max(again)].into_iter().filter(|length| SD2_LENGTHS.contains(length));
+        let tail = self.ring[usize::from(self.position.wrapping_sub(2))..].first_chunk();
+        let has_ended = matches!(tail, Some(&[checksum, END]) if candidate.adds_up(self.sum, checksum));
+        let (claim, awaits) = match candidate.awaits {
+            // With more than one byte wrong, it is likelier to be noise that a good frame follows.
+            Awaits::Header if length == again || delimiter == SD2 => {
+                candidate.sum_before_body = self.sum;
+                (claims.next(), Awaits::NearerEnd)
+            }
+            Awaits::NearerEnd if !has_ended => (claims.nth(1).filter(|_| length != again), Awaits::Nothing),
+            _ => return Verdict::Noise,
+        };
+        let Some(claim) = claim else { return Verdict::Noise };
+        candidate.due = candidate.start.wrapping_add(claim + SD2_OVERHEAD);
+        candidate.awaits = awaits;
+        Verdict::Unfinished
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use std::vec::Vec;
+
+    const REQUEST: [u8; 6] = [SD1, 3, 2, 0x49, 0x4E, END];
+    const NEXT: [u8; 6] = [SD1, 4, 2, 0x49, 0x4F, END];
+
+    /// A telegram to station 5, whose data is the request to station 3 four times over.
+    fn carrier() -> Vec<u8> {
+        let body = [&[5, 2, 0x5D][..], &REQUEST.repeat(4)].concat();
+        let sum = body.iter().fold(0u8, |sum, &byte| sum.wrapping_add(byte));
+        [&[SD2, body.len() as u8, body.len() as u8, SD2], &body[..], &[sum, END]].concat()
+    }
+
+    /// The frames found in bytes that follow a pause, and have none between them.
+    fn burst(receiver: &mut Receiver, bytes: &[u8], damaged: Option<usize>) -> Vec<Vec<u8>> {
+        let mut found = Vec::new();
+        for (index, &byte) in bytes.iter().enumerate() {
+            if damaged == Some(index) {
+                receiver.push_damaged();
+            } else {
+                found.extend(receiver.push(byte, index == 0).map(<[u8]>::to_vec));
+            }
+        }
+        found
+    }
+
+    #[test]
+    fn a_damaged_header_hides_its_frames_data_and_no_more() {
+        let bytes = [&carrier()[..], &NEXT].concat();
+        for index in 1..4 {
+            assert_eq!(burst(&mut Receiver::new(), &bytes, Some(index)), [NEXT], "byte {index}");
+            for wrong in (0..=255).filter(|&wrong| wrong != bytes[index]) {
+                let mut bytes = bytes.clone();
+                bytes[index] = wrong;
+                assert_eq!(burst(&mut Receiver::new(), &bytes, None), [NEXT], "byte {index} as {wrong:02X}");
+            }
+        }
+    }
+
+    #[test]
+    fn noise_that_is_no_header_hides_nothing() {
+        for noise in [&[0x00, 0xFF][..], &[0x55; 4], &[SD2, 9, 20, 0], &[SD2, 0, 0xFF, SD2]] {
+            assert_eq!(burst(&mut Receiver::new(), &[noise, &NEXT].concat(), None), [NEXT], "{noise:02X?}");
+        }
+    }
+
+    #[test]
+    fn a_pause_ends_what_a_damaged_header_claims() {
+        let mut receiver = Receiver::new();
+        assert!(burst(&mut receiver, &[SD2, 200, 201, SD2, 5], None).is_empty());
+        assert_eq!(burst(&mut receiver, &NEXT, None), [NEXT]);
+    }
+
+    #[test]
+    fn where_every_pause_is_seen_no_frame_starts_between_an_error_and_one() {
+        let mut receiver = Receiver::new();
+        receiver.rely_on_pauses();
+        let good = [&carrier()[..], &REQUEST].concat();
+        for bit in 0..8 * carrier().len() {
+            let mut flipped = good.clone();
+            flipped[bit / 8] ^= 1 << (bit % 8);
+            for (bytes, damaged) in [(&flipped, None), (&good, Some(bit / 8))] {
+                assert!(burst(&mut receiver, bytes, damaged).is_empty(), "bit {bit}");
+                assert_eq!(burst(&mut receiver, &[NEXT, REQUEST].concat(), None), [NEXT, REQUEST]);
+            }
         }
     }
 }

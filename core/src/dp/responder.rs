@@ -71,6 +71,12 @@ impl Responder {
         }
     }
 
+    /// Says that `after_pause` is never missed, as where each byte raises an interrupt. After an
+    /// error no frame then starts until a pause, so a broken frame's data is never a request.
+    pub fn rely_on_pauses(&mut self) {
+        self.receiver.rely_on_pauses();
+    }
+
     /// Notes a new rate, which plugins may report to the master.
     pub fn set_baud(&mut self, baud: u32) {
         self.baud = baud;

@@ -3,7 +3,9 @@
 mod common;
 
 use common::*;
+use dpgate_core::dp::sap::SLAVE_DIAG;
 use dpgate_sim::drive::{Drive, take_request};
+use dpgate_sim::rig::frame;
 use dpgate_sim::{Plc, PlcOptions, Pty};
 use nix::sys::signal::Signal;
 use nix::sys::termios::{FlowArg, tcflow};
@@ -162,6 +164,23 @@ fn noise_is_counted_and_the_next_good_frame_is_answered() {
 
     master.write_all(&reply).unwrap();
     gateway.wait_for_log("set echo = true under [dp]");
+}
+
+#[test]
+fn a_request_inside_a_telegram_with_a_damaged_length_is_not_answered() {
+    let bus = Pty::open().unwrap();
+    let line = Pty::open().unwrap();
+    let gateway = Running::gateway(&Site::new(config(bus.path(), line.path(), "profile = \"delta-vfd-b\"")));
+    let mut master = bus.master().unwrap();
+    let mut telegram = frame(5, 2, 0x5D, None, &frame(3, 2, 0x6D, Some(SLAVE_DIAG), &[]));
+    telegram[1] ^= 0x40;
+    master.write_all(&telegram).unwrap();
+    gateway.wait_for_log("the DP port: noise was skipped");
+
+    master.write_all(&FDL_STATUS).unwrap();
+    let mut reply = [0; 6];
+    master.read_exact(&mut reply).unwrap();
+    assert_eq!(reply, PRESENT);
 }
 
 #[test]

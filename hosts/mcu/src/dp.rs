@@ -73,7 +73,11 @@ impl<U: Uart, E: OutputPin<Error = Infallible>, T: Timer> DpPort<U, E, T> {
                     self.answer();
                 }
             }
-            Err(nb::Error::Other(_)) => self.responder.receive_damaged(),
+            Err(nb::Error::Other(_)) => {
+                // A run of damaged characters is no pause.
+                self.heard = self.timer.micros();
+                self.responder.receive_damaged();
+            }
             Err(nb::Error::WouldBlock) => {}
         }
     }
@@ -119,6 +123,7 @@ impl<U: Uart, E: OutputPin<Error = Infallible>, T: Timer> DpPort<U, E, T> {
 
     pub(crate) fn open(&mut self, page: &Page<'_>, baud: u32) {
         self.responder = Responder::new(page.stations().iter().map(|station| station.address), baud);
+        self.responder.rely_on_pauses();
         self.set_baud(baud);
         self.timer.set_alarm(TICK_MICROS);
     }

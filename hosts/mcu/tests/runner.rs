@@ -118,10 +118,27 @@ fn a_character_with_a_parity_error_spoils_only_its_frame() {
     let mut desk = desk(93_750);
     let diagnosis = request(Some(SLAVE_DIAG), &[]);
     for index in 0..diagnosis.len() {
-        desk.wire(Bus::Dp).damage = Some(index);
+        desk.wire(Bus::Dp).damage = index..index + 1;
         assert_eq!(desk.ask(&diagnosis), [], "character {index}");
         assert_eq!(desk.ask(&diagnosis).len(), 17);
     }
+}
+
+#[test]
+fn a_request_inside_a_broken_telegram_is_not_answered() {
+    let mut desk = desk(187_500);
+    let diagnosis = request(Some(SLAVE_DIAG), &[]);
+    // It breaks off there, so that a reply would not even collide with the rest.
+    let carrier = [&[0x68, 14, 14, 0x68, 5, MASTER, 0x5D], &diagnosis[..]].concat();
+    for bit in 0..32 {
+        let mut flipped = carrier.clone();
+        flipped[bit / 8] ^= 1 << (bit % 8);
+        assert_eq!(desk.ask(&flipped), [], "bit {bit}");
+        assert_eq!(desk.ask(&diagnosis).len(), 17);
+    }
+    desk.wire(Bus::Dp).damage = 0..7;
+    assert_eq!(desk.ask(&carrier), []);
+    assert_eq!(desk.ask(&diagnosis).len(), 17);
 }
 
 #[test]

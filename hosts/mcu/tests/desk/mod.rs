@@ -10,6 +10,7 @@ use embedded_hal_nb::serial::{self, ErrorKind};
 use std::cell::{Cell, RefCell, RefMut};
 use std::collections::VecDeque;
 use std::convert::Infallible;
+use std::ops::Range;
 use std::rc::Rc;
 use std::time::Duration;
 
@@ -60,8 +61,8 @@ pub(crate) struct Wire {
     pub(crate) echoes: bool,
     /// The transmitter has hung.
     pub(crate) stuck: bool,
-    /// Which character of the next frame arrives with a parity error.
-    pub(crate) damage: Option<usize>,
+    /// Which characters of the next frame arrive with a parity error.
+    pub(crate) damage: Range<usize>,
     pub(crate) baud: u32,
     wake: Option<Wake>,
     driving_since: Option<u64>,
@@ -78,9 +79,9 @@ fn bits(count: f64, baud: u32) -> u64 {
 impl Wire {
     /// Returns when the frame ends. Each character is reported in the middle of its stop bit.
     fn deliver(&mut self, frame: &[u8], start: u64, baud: u32) -> u64 {
-        let damage = self.damage.take();
+        let damage = std::mem::take(&mut self.damage);
         for (index, &byte) in frame.iter().enumerate() {
-            let good = baud == self.baud && damage != Some(index);
+            let good = baud == self.baud && !damage.contains(&index);
             let at = start + bits(11.0 * index as f64 + 10.5, baud);
             self.arriving.push_back((at, if good { Ok(byte) } else { Err(ErrorKind::Parity) }));
         }
