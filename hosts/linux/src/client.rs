@@ -13,7 +13,7 @@ use tokio::runtime::Runtime;
 
 /// The longest gap of any built-in profile. Drives that no config names may share the line.
 const SHORTEST_GAP: Duration = Duration::from_millis(10);
-/// As many as make a drive count as lost (rule 9).
+/// As many as make a drive count as lost.
 const ATTEMPTS: usize = 3;
 
 /// A register's content, or why there is none.
@@ -38,7 +38,8 @@ impl Client {
     ) -> Result<Self, String> {
         let runtime = runtime().map_err(|error| error.to_string())?;
         let link = runtime.block_on(async {
-            let mut link = link::to(line, Tap::default()).map_err(|error| error.to_string())?;
+            let mut link =
+                link::to(line, Tap::default(), Default::default()).map_err(|error| error.to_string())?;
             link.open().await.map(|()| link)
         })?;
         // Every drive hears every frame, so the longest gap holds for all.

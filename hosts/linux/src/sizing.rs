@@ -3,7 +3,6 @@
 use crate::config::{Line, Station};
 use crate::error::Result;
 use crate::gateway::EXIT_PATIENCE;
-use dpgate_core::engine;
 use dpgate_core::modbus::Operation;
 use dpgate_core::time::{Duration, Instant};
 use dpgate_profiles::Role;
@@ -25,7 +24,7 @@ impl Times {
     pub(crate) fn of(line: &Line, stations: &[&Station]) -> Result<Self> {
         let engines =
             stations.iter().map(|station| station.start(Instant::ZERO)).collect::<Result<Vec<_>>>()?;
-        let gap = engine::Line::new(&engines, line.wire(), line.poll_period).gap();
+        let gap = line.scheduler(&engines).gap();
         let time = |operation: Operation| {
             line.wire().time(operation.request_len() + operation.reply_len()) + REPLY_DELAY + gap
         };

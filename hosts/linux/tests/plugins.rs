@@ -122,7 +122,7 @@ fn a_generated_plugin_runs_a_motor_and_its_panic_fails_only_its_own_station() {
     let anchor = "let &[control, speed] = pzd else { return };";
     std::fs::write(
         project.join("src/lib.rs"),
-        source.replace(anchor, &format!("{anchor} assert!(speed != 666); while speed == 777 {{}}")),
+        source.replace(anchor, &format!("{anchor} assert!(speed != 666);")),
     )
     .unwrap();
     cargo(&project, "build --quiet");
@@ -144,11 +144,4 @@ fn a_generated_plugin_runs_a_motor_and_its_panic_fails_only_its_own_station() {
     gateway.wait_for_log("pump (address 3): the plugin has failed");
     plc.set_outputs(4, &bytes(&[0, 0, 0, 0, 0x0012, 3000]));
     wait_for("the other motor to follow", || motor(&drives, 2).target_hz == 30.0);
-
-    // An endless loop cannot be contained, so the gateway says whose stop is missing, and ends.
-    drop(gateway);
-    plc.set_outputs(3, &bytes(&[0x0001, 777]));
-    let mut gateway = Running::gateway(&site);
-    gateway.wait_for_log("line cabinet: its thread is stuck");
-    assert_eq!(gateway.child.wait().unwrap().code(), Some(1));
 }

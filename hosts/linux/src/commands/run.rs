@@ -3,13 +3,10 @@
 use crate::capture::Capture;
 use crate::config::Config;
 use crate::error::{Error, Result};
-use crate::gateway::{self, Gateway, Health, Watch};
+use crate::gateway::{self, Gateway, Health, LOOK_EVERY, Watch};
 use crate::http;
 use crate::service::{Signals, Systemd};
 use std::path::PathBuf;
-use std::time::Duration;
-
-const LOOK_EVERY: Duration = Duration::from_millis(250);
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct Args {
@@ -41,7 +38,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
     let page = http::Server::bind(&config)?;
     let capture = args.capture.map(|path| Capture::prepare(&path, args.capture_size, &config));
     let (capture, taps) = capture.transpose()?.unzip();
-    let gateway = Gateway::start_tapped(&config, taps.unwrap_or_default())?;
+    let mut gateway = Gateway::start_tapped(&config, taps.unwrap_or_default())?;
     let recording = capture.map(Capture::start);
     if let Some(page) = page {
         page.serve(&config, gateway.observer());
@@ -70,7 +67,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
         loop {
             tokio::select! {
                 name = signals.next() => return Ok(name),
-                () = tokio::time::sleep(LOOK_EVERY) => match watch.look(&gateway, &config) {
+                () = tokio::time::sleep(LOOK_EVERY.into()) => match watch.look(&mut gateway, &config) {
                     Health::Good => systemd.notify("WATCHDOG=1"),
                     Health::Stalled => {}
                     Health::Dead => return Err(Error::Failed("a thread of the gateway has died; restart dpgate, and report this".into())),

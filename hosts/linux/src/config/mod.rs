@@ -175,6 +175,11 @@ impl Line {
     pub(crate) fn wire(&self) -> Wire {
         Wire::new(self.baud, self.format.bits_per_character())
     }
+
+    /// A new scheduler for this line's stations.
+    pub(crate) fn scheduler(&self, stations: &[engine::Station<Box<dyn Plugin>>]) -> engine::Line {
+        engine::Line::new(stations, self.wire(), self.poll_period)
+    }
 }
 
 impl fmt::Display for Endpoint {

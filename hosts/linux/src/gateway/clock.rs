@@ -17,21 +17,37 @@ pub(crate) fn now() -> Instant {
     Instant::from_micros(START.elapsed().as_micros() as u64)
 }
 
-/// When a thread last showed that it is alive.
-#[derive(Debug)]
+/// Counts a thread's signs of life. Each gives one at least every 250 ms.
+#[derive(Debug, Default)]
 pub(super) struct Heartbeat(AtomicU64);
 
 impl Heartbeat {
-    pub(super) fn new() -> Self {
-        Self(AtomicU64::new(now().as_micros()))
+    pub(super) fn beat(&self) {
+        self.0.fetch_add(1, Relaxed);
     }
+}
 
-    pub(super) fn beat(&self, now: Instant) {
-        self.0.store(now.as_micros(), Relaxed);
-    }
+/// Follows a [`Heartbeat`] from another thread.
+#[derive(Default)]
+pub(super) struct Pulse {
+    beats: u64,
+    looks_without_a_beat: u32,
+}
 
-    pub(super) fn age(&self) -> Duration {
-        (now() - Instant::from_micros(self.0.load(Relaxed))).into()
+impl Pulse {
+    /// About a second. It is counted in looks and not in time, since a paused process is no hang.
+    const MOST_LOOKS: u32 = 4;
+
+    /// Call every [`LOOK_EVERY`](super::LOOK_EVERY).
+    pub(super) fn has_stopped(&mut self, heartbeat: &Heartbeat) -> bool {
+        let beats = heartbeat.0.load(Relaxed);
+        if beats == self.beats {
+            self.looks_without_a_beat = self.looks_without_a_beat.saturating_add(1);
+        } else {
+            self.beats = beats;
+            self.looks_without_a_beat = 0;
+        }
+        self.looks_without_a_beat >= Self::MOST_LOOKS
     }
 }
 

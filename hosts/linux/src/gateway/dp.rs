@@ -12,6 +12,7 @@ use dpgate_core::plugin::Objection;
 use dpgate_core::time::{Duration, Instant};
 use std::io::{self, Write};
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
 /// A shorter pause between two reads says more about the scheduler than about the wire.
 const SHORTEST_PAUSE: Duration = Duration::from_millis(3);
@@ -58,7 +59,11 @@ impl Slaves for Directory {
     }
 
     fn check_parameters(&mut self, address: u8, parameters: &[u8]) -> Result<(), Objection> {
-        self.post(address).map_or(Ok(()), |post| post.plugin.check_parameters(parameters))
+        let Some(post) = self.post(address) else { return Ok(()) };
+        post.checking.store(true, Relaxed);
+        let verdict = post.plugin.check_parameters(parameters);
+        post.checking.store(false, Relaxed);
+        verdict
     }
 }
 
@@ -121,7 +126,7 @@ impl DpThread {
     fn reopen(&mut self) -> Option<DpPort> {
         let mut last_problem = None;
         while !self.directory.shared.is_exiting() {
-            self.publish(false, clock::now());
+            self.publish(false);
             std::thread::sleep(REOPEN_EVERY.into());
             match open(&self.config) {
                 Ok(port) => return Some(port),
@@ -160,7 +165,7 @@ impl DpThread {
             if now >= housekeeping_at {
                 housekeeping_at = now + HOUSEKEEPING_EVERY;
                 self.search_rate(port, now);
-                self.publish(true, now);
+                self.publish(true);
             }
         }
         Ok(())
@@ -237,9 +242,9 @@ impl DpThread {
         }
     }
 
-    fn publish(&self, open: bool, now: Instant) {
+    fn publish(&self, open: bool) {
         let shared = &self.directory.shared;
-        shared.dp_heartbeat.beat(now);
+        shared.dp_heartbeat.beat();
         if let Ok(mut status) = shared.dp_status.try_lock() {
             let baud = (self.search.is_none() || self.found).then_some(self.baud);
             *status = DpStatus { open, baud, counters: self.responder.counters() };

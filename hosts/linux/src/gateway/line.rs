@@ -1,13 +1,14 @@
 //! One line's thread: runs its stations' engine, and keeps its link open.
 
 use super::clock::{self, Timer};
+use super::lease::Lease;
 use super::link::DriveLink;
-use super::shared::{Shared, lock};
+use super::shared::{Post, Shared, lock};
 use super::status::{Note, StationStatus};
 use super::{REOPEN_EVERY, report};
 use crate::config;
-use crate::error::Result;
-use dpgate_core::engine::{Line, Next, Station};
+use dpgate_core::dp::Slave;
+use dpgate_core::engine::{Line, Next, SharedSlave, Station};
 use dpgate_core::event::Event;
 use dpgate_core::modbus::{self, Failure, Outcome, Request};
 use dpgate_core::plugin::Plugin;
@@ -27,6 +28,7 @@ const NOTES_KEPT: usize = 100;
 /// and attends to the DP side while the link waits.
 pub(crate) struct Dispatcher {
     shared: Arc<Shared>,
+    lease: Arc<Lease>,
     index: usize,
     config: config::Line,
     /// Each station's config, and its index into the shared posts.
@@ -35,7 +37,8 @@ pub(crate) struct Dispatcher {
     line: Line,
     timer: Timer,
     publish_at: Instant,
-    exit_by: Option<Instant>,
+    /// `NEVER` until the line exits.
+    exit_by: Instant,
     open: bool,
     counters: modbus::Counters,
 }
@@ -49,32 +52,47 @@ pub(super) enum Turn<T> {
 }
 
 impl Dispatcher {
-    pub(super) fn new(config: &config::Config, index: usize, shared: Arc<Shared>) -> Result<Self> {
+    /// `stations` are those of the line with this index, in the config's order.
+    pub(super) fn new(
+        config: &config::Config,
+        index: usize,
+        stations: Vec<Station<Box<dyn Plugin>>>,
+        shared: Arc<Shared>,
+        lease: Arc<Lease>,
+    ) -> io::Result<Self> {
         let members: Vec<_> =
             config.stations.iter().cloned().zip(0..).filter(|(station, _)| station.line == index).collect();
-        let stations =
-            members.iter().map(|(station, _)| station.start(clock::now())).collect::<Result<Vec<_>>>()?;
         lock(&shared.lines[index].status).stations = stations.iter().map(StationStatus::of).collect();
         let config = config.lines[index].clone();
-        let line = Line::new(&stations, config.wire(), config.poll_period);
-        let (publish_at, exit_by, open, counters) = (Instant::ZERO, None, false, modbus::Counters::default());
         Ok(Self {
+            line: config.scheduler(&stations),
             shared,
+            lease,
             index,
             config,
             members,
             stations,
-            line,
             timer: Timer::new()?,
-            publish_at,
-            exit_by,
-            open,
-            counters,
+            publish_at: Instant::ZERO,
+            exit_by: Instant::NEVER,
+            open: false,
+            counters: modbus::Counters::default(),
         })
     }
 
-    /// Runs until the gateway exits, and returns the stations whose stops went unacknowledged.
-    pub(super) async fn run(mut self, mut link: Box<dyn DriveLink>) -> Vec<String> {
+    /// Sends only stops from here on, and ends when none is owed, or `patience` is over.
+    pub(super) fn exit_within(&mut self, patience: Duration) {
+        let now = clock::now();
+        if self.exit_by == Instant::NEVER {
+            self.exchange(now);
+            self.line.exit(&mut self.stations);
+            self.exchange(now);
+        }
+        self.exit_by = self.exit_by.min(now + patience);
+    }
+
+    /// Runs until the line exits, and reports the stations whose stops went unacknowledged.
+    pub(super) async fn run(mut self, mut link: Box<dyn DriveLink>) {
         let mut problem: Option<String> = None;
         loop {
             let retry_at = clock::now() + REOPEN_EVERY;
@@ -107,7 +125,10 @@ impl Dispatcher {
             }
         }
         let owing = self.members.iter().zip(&self.stations).filter(|(_, station)| station.owes_stop());
-        owing.map(|((member, _), _)| member.name.clone()).collect()
+        let names = owing.map(|((member, _), _)| member.name.clone()).collect();
+        if !self.lease.is_revoked() {
+            let _ = self.shared.lines[self.index].unacknowledged.set(names);
+        }
     }
 
     /// Waits for the next request, or for `listening` to end.
@@ -162,29 +183,28 @@ impl Dispatcher {
     }
 
     fn wake_at(&self) -> Instant {
-        self.stations.iter().map(Station::wake_at).chain(self.exit_by).fold(self.publish_at, Instant::min)
+        self.stations.iter().map(Station::wake_at).fold(self.publish_at.min(self.exit_by), Instant::min)
     }
 
     /// Brings every station up to date. Returns when to do so again, or `None` to exit.
     fn attend(&mut self) -> Option<Instant> {
         let now = clock::now();
         self.exchange(now);
-        if self.exit_by.is_none() && self.shared.is_exiting() {
-            self.exit_by = Some(now + EXIT_PATIENCE);
-            self.line.exit(&mut self.stations);
-            self.exchange(now);
+        if self.shared.is_exiting() {
+            self.exit_within(EXIT_PATIENCE);
         }
         if now >= self.publish_at {
             self.publish_at = now + PUBLISH_EVERY;
             self.publish(now);
         }
-        let done = self.exit_by.is_some_and(|by| now >= by || !self.stations.iter().any(Station::owes_stop));
+        let exiting = self.exit_by != Instant::NEVER;
+        let done = exiting && (now >= self.exit_by || !self.stations.iter().any(Station::owes_stop));
         (!done).then(|| self.wake_at())
     }
 
     fn exchange(&mut self, now: Instant) {
         for (station, (member, post)) in self.stations.iter_mut().zip(&self.members) {
-            station.exchange(&self.shared.posts[*post], now);
+            station.exchange(&LeasedPost { post: &self.shared.posts[*post], lease: &self.lease }, now);
             while let Some(event) = station.take_event() {
                 tell(&self.shared, event, member, &self.config, now);
             }
@@ -193,15 +213,36 @@ impl Dispatcher {
 
     fn publish(&self, now: Instant) {
         let shared = &self.shared.lines[self.index];
-        shared.heartbeat.beat(now);
+        shared.heartbeat.beat();
         if let Ok(mut status) = shared.status.try_lock() {
             status.advance(self.line.busy(), now);
-            (status.open, status.counters) = (self.open, self.counters);
+            status.open = self.open;
+            status.counters = self.counters;
             status
                 .stations
                 .iter_mut()
                 .zip(&self.stations)
                 .for_each(|(status, station)| status.refresh(station));
+        }
+    }
+}
+
+/// A station's slave, for as long as this thread has the line.
+struct LeasedPost<'a> {
+    post: &'a Post,
+    lease: &'a Lease,
+}
+
+impl SharedSlave for LeasedPost<'_> {
+    fn with<R>(&self, visit: impl FnOnce(&mut Slave) -> R) -> R {
+        let mut slave = lock(&self.post.slave);
+        if !self.lease.is_revoked() {
+            return visit(&mut slave);
+        }
+        // This thread has woken from a hang, and its inputs must not replace the stand-in's.
+        drop(slave);
+        loop {
+            std::thread::park();
         }
     }
 }

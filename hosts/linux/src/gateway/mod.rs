@@ -5,7 +5,9 @@
 
 pub(crate) mod clock;
 mod dp;
+mod lease;
 mod line;
+mod line_thread;
 pub(crate) mod link;
 mod realtime;
 mod report;
@@ -20,17 +22,20 @@ pub(crate) use status::{Observer, StationStatus};
 pub(crate) use watch::{Health, Watch};
 
 use crate::capture::Taps;
-use crate::config::{Config, Endpoint};
+use crate::config::Config;
 use crate::error::{Error, Result};
 use clock::Heartbeat;
 use dpgate_core::dp::Slave;
 use dpgate_core::time::Duration;
-use line::Dispatcher;
+use line_thread::{Found, LineThread, ReadyLine};
 use shared::{LineShared, Post, Shared};
+use std::io;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, Mutex, mpsc};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::thread::{self, JoinHandle};
 
+/// How often the threads are looked at from outside.
+pub(crate) const LOOK_EVERY: Duration = Duration::from_millis(250);
 /// How often a port that has gone is looked for.
 const REOPEN_EVERY: Duration = Duration::from_millis(250);
 /// Small stacks keep locked memory small, and are ample for a plugin.
@@ -39,9 +44,7 @@ const STACK_BYTES: usize = 512 * 1024;
 pub(crate) struct Gateway {
     shared: Arc<Shared>,
     dp_thread: JoinHandle<()>,
-    line_threads: Vec<JoinHandle<()>>,
-    /// From each line that has ended: its index, and its stations that are still owed a stop.
-    farewells: mpsc::Receiver<(usize, Vec<String>)>,
+    lines: Vec<LineThread>,
 }
 
 impl Gateway {
@@ -57,33 +60,15 @@ impl Gateway {
         let mut line_taps = taps.lines.into_iter();
         let shared = Arc::new(share(config));
         let dp_port = dp::open(&config.dp).map_err(|problem| Error::Failed(format!("dp.port: {problem}")))?;
-        let mut lines = Vec::new();
-        for (index, line) in config.lines.iter().enumerate() {
-            let runtime = line::runtime()?;
-            let (dispatcher, link) = runtime.block_on(async {
-                let mut link = link::to(line, line_taps.next().unwrap_or_default())?;
-                if let Endpoint::Serial(_) = line.endpoint {
-                    link.open()
-                        .await
-                        .map_err(|problem| Error::Failed(format!("lines.{}.port: {problem}", line.name)))?;
-                }
-                Result::<_>::Ok((Dispatcher::new(config, index, shared.clone())?, link))
-            })?;
-            lines.push((runtime, dispatcher, link));
+        let mut ready = Vec::new();
+        for index in 0..config.lines.len() {
+            ready.push(ReadyLine::open(config, index, &shared, line_taps.next().unwrap_or_default())?);
         }
 
-        let spawn = |name: String| thread::Builder::new().name(name).stack_size(STACK_BYTES);
-        let (farewell, farewells) = mpsc::channel();
-        let mut line_threads = Vec::new();
-        for (index, (runtime, dispatcher, link)) in lines.into_iter().enumerate() {
-            let farewell = farewell.clone();
-            line_threads.push(spawn(format!("line {index}")).spawn(move || {
-                let _ = farewell.send((index, runtime.block_on(dispatcher.run(link))));
-            })?);
-        }
+        let lines = ready.into_iter().map(ReadyLine::start).collect::<Result<_>>()?;
         let responder = dp::DpThread::new(config.dp.clone(), shared.clone(), taps.dp);
-        let dp_thread = spawn("dp".into()).spawn(move || responder.run(dp_port))?;
-        Ok(Self { shared, dp_thread, line_threads, farewells })
+        let dp_thread = spawn("dp".into(), move || responder.run(dp_port))?;
+        Ok(Self { shared, dp_thread, lines })
     }
 
     pub(crate) fn observer(&self) -> Observer {
@@ -91,41 +76,81 @@ impl Gateway {
     }
 
     /// Stops every drive that is not to hold, and fails if one did not acknowledge that in time.
-    pub(crate) fn exit(self, config: &Config) -> Result<()> {
+    pub(crate) fn exit(mut self, config: &Config) -> Result<()> {
         self.shared.exiting.store(true, Relaxed);
         self.shared.wake_lines();
-        let deadline = clock::now() + EXIT_PATIENCE + Duration::from_millis(100);
-        // Until a line reports, none of its stops is known to have arrived.
-        let mut owing: Vec<Vec<String>> = (0..config.lines.len())
-            .map(|line| config.stations_on(line).map(|station| station.name.clone()).collect())
-            .collect();
-        for _ in 0..owing.len() {
-            match self.farewells.recv_timeout((deadline - clock::now()).into()) {
-                Ok((line, stations)) => owing[line] = stations,
-                Err(_) => break,
+        self.await_lines(config);
+
+        let mut owing = Vec::new();
+        for (index, line) in self.shared.lines.iter().enumerate() {
+            match line.unacknowledged.get() {
+                Some(names) => owing.extend_from_slice(names),
+                // Until a line reports, none of its stops is known to have arrived.
+                None => owing.extend(config.stations_on(index).map(|station| station.name.clone())),
             }
         }
-        match owing.concat().join(", ") {
-            names if names.is_empty() => Ok(()),
-            names => Err(Error::Failed(format!(
-                "the stop was not acknowledged by the drive of: {names}. The motor may still be running; stop it at the drive"
-            ))),
+        if !owing.is_empty() {
+            return Err(Error::Failed(format!(
+                "the stop was not acknowledged by the drive of: {}. The motor may still be running; stop it at the drive",
+                owing.join(", ")
+            )));
+        }
+        if self.lines.iter().any(LineThread::is_stand_in) {
+            return Err(Error::Failed(
+                "a line's thread hung or died, and its drives have been stopped; restart dpgate, and report this to the plugin's author".into(),
+            ));
+        }
+        Ok(())
+    }
+
+    /// A plugin can hang now too, and its line's stand-in gets the full patience.
+    fn await_lines(&mut self, config: &Config) {
+        const ASK_EVERY: Duration = Duration::from_millis(2);
+        let patience = EXIT_PATIENCE + Duration::from_millis(100);
+        let mut deadline = clock::now() + patience;
+        let mut look_at = clock::now() + LOOK_EVERY;
+        while clock::now() < deadline
+            && self.shared.lines.iter().any(|line| line.unacknowledged.get().is_none())
+        {
+            thread::sleep(ASK_EVERY.into());
+            if clock::now() < look_at {
+                continue;
+            }
+            look_at = clock::now() + LOOK_EVERY;
+            for line in &mut self.lines {
+                if line.look(config, &self.shared) == Found::Replaced {
+                    deadline = clock::now() + patience;
+                }
+            }
         }
     }
+}
+
+fn spawn(name: String, work: impl FnOnce() + Send + 'static) -> io::Result<JoinHandle<()>> {
+    thread::Builder::new().name(name).stack_size(STACK_BYTES).spawn(work)
 }
 
 fn share(config: &Config) -> Shared {
     let post = |station: &crate::config::Station| {
         let slave =
             Slave::new(station.setup.address, station.ident, station.plugin.description(), config.dp.silence);
-        Post { slave: Mutex::new(slave), line: station.line, plugin: station.plugin.clone() }
+        Post {
+            slave: Mutex::new(slave),
+            line: station.line,
+            plugin: station.plugin.clone(),
+            checking: false.into(),
+        }
     };
-    let line =
-        |_| LineShared { wake: Default::default(), heartbeat: Heartbeat::new(), status: Mutex::default() };
+    let line = |_| LineShared {
+        wake: Default::default(),
+        heartbeat: Heartbeat::default(),
+        status: Mutex::default(),
+        unacknowledged: OnceLock::new(),
+    };
     Shared {
         posts: config.stations.iter().map(post).collect(),
         lines: config.lines.iter().map(line).collect(),
-        dp_heartbeat: Heartbeat::new(),
+        dp_heartbeat: Heartbeat::default(),
         dp_status: Mutex::default(),
         notes: Mutex::default(),
         exiting: false.into(),

@@ -8,7 +8,7 @@ use dpgate_core::event::Cause;
 use dpgate_plugin::Factory;
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use tokio::sync::Notify;
 
 pub(super) struct Shared {
@@ -27,12 +27,16 @@ pub(super) struct Post {
     pub(super) slave: Mutex<Slave>,
     pub(super) line: usize,
     pub(super) plugin: Factory,
+    /// The DP thread is in this plugin, checking parameters.
+    pub(super) checking: AtomicBool,
 }
 
 pub(super) struct LineShared {
     pub(super) wake: Notify,
     pub(super) heartbeat: Heartbeat,
     pub(super) status: Mutex<LineStatus>,
+    /// Once the line has ended: its stations that are still owed a stop.
+    pub(super) unacknowledged: OnceLock<Vec<String>>,
 }
 
 /// The DP port, as of at most 100 ms ago.

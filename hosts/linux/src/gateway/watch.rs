@@ -1,16 +1,15 @@
 //! Looks at the gateway from outside its threads: is each alive, and what do the counters say?
 
 use super::Gateway;
+use super::clock::Pulse;
+use super::line_thread::Found;
 use super::shared::lock;
 use crate::config::Config;
 use dpgate_core::event::Cause;
 use std::collections::BTreeSet;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-/// A thread that has not shown life for this long has stalled. Each does at least every 250 ms.
-const STALLED_AFTER: Duration = Duration::from_secs(1);
-/// Counted in looks and not in time, since the whole process may have been paused.
-const LOOKS_AT_A_STUCK_LINE: u32 = 8;
 const NOISE_REPORT_EVERY: Duration = Duration::from_secs(60);
 /// Adapters that are meant to echo may garble one now and then.
 const MISSING_ECHOES_TO_TELL: u32 = 3;
@@ -18,7 +17,7 @@ const MISSING_ECHOES_TO_TELL: u32 = 3;
 #[derive(Default)]
 pub(crate) struct Watch {
     dp_stalled: bool,
-    looks_at_stuck_line: u32,
+    dp_pulse: Pulse,
     /// Hints that have been given, each only once.
     told: BTreeSet<String>,
     /// The noise counts last reported: the DP port's, then each line's.
@@ -36,37 +35,45 @@ pub(crate) enum Health {
 }
 
 impl Watch {
-    /// Call a few times a second.
-    pub(crate) fn look(&mut self, gateway: &Gateway, config: &Config) -> Health {
-        let shared = &gateway.shared;
-        let dead = gateway.dp_thread.is_finished();
-        let stalled = dead || shared.dp_heartbeat.age() > STALLED_AFTER;
-        if stalled && !self.dp_stalled {
-            tracing::error!(
-                "the DP thread has {}, so every station has lost its master",
-                if dead { "died" } else { "stalled" }
-            );
-            shared.disconnect(Cause::Stalled);
+    /// Call every [`LOOK_EVERY`](super::LOOK_EVERY).
+    pub(crate) fn look(&mut self, gateway: &mut Gateway, config: &Config) -> Health {
+        let dp = self.look_at_dp(gateway, config);
+        let mut over = 0;
+        for line in &mut gateway.lines {
+            if line.look(config, &gateway.shared) == Found::Over {
+                over += 1;
+            }
         }
-        self.dp_stalled = stalled;
         self.give_hints(gateway, config);
         if self.noise_told_at.is_none_or(|at| at.elapsed() >= NOISE_REPORT_EVERY) {
             self.report_noise(gateway, config);
         }
-        let stuck = shared.lines.iter().position(|line| line.heartbeat.age() > STALLED_AFTER);
-        self.looks_at_stuck_line = stuck.map_or(0, |_| self.looks_at_stuck_line + 1);
-        // Its stations would go on showing the PLC old inputs, and taking stops that go nowhere.
-        if let Some(line) = stuck.filter(|_| self.looks_at_stuck_line >= LOOKS_AT_A_STUCK_LINE) {
-            tracing::error!("line {}: its thread is stuck, most likely in a plugin", config.lines[line].name);
-            return Health::Dead;
+        // The exit waits until every stand-in has done what it can.
+        match gateway.lines.iter().filter(|line| line.is_stand_in()).count() {
+            0 => dp,
+            stand_ins if over < stand_ins => Health::Good,
+            _ => Health::Dead,
         }
-        if dead || gateway.line_threads.iter().any(|thread| thread.is_finished()) {
+    }
+
+    fn look_at_dp(&mut self, gateway: &mut Gateway, config: &Config) -> Health {
+        let health = if gateway.dp_thread.is_finished() {
             Health::Dead
-        } else if stalled || stuck.is_some() {
+        } else if self.dp_pulse.has_stopped(&gateway.shared.dp_heartbeat) {
             Health::Stalled
         } else {
             Health::Good
+        };
+        if health != Health::Good && !self.dp_stalled {
+            tracing::error!(
+                "the DP thread has {}, so every station has lost its master",
+                if health == Health::Dead { "died" } else { "stalled" }
+            );
+            fail_hung_checker(gateway, config);
+            gateway.shared.disconnect(Cause::Stalled);
         }
+        self.dp_stalled = health != Health::Good;
+        health
     }
 
     fn give_hints(&mut self, gateway: &Gateway, config: &Config) {
@@ -132,5 +139,16 @@ impl Watch {
                 self.noise_told_at = Some(Instant::now());
             }
         }
+    }
+}
+
+/// If the DP thread hangs in a plugin, every line with a station of that plugin is given up.
+fn fail_hung_checker(gateway: &mut Gateway, config: &Config) {
+    let posts = &gateway.shared.posts;
+    let Some(hung) = posts.iter().find(|post| post.checking.load(Relaxed)) else { return };
+    let description = hung.plugin.description();
+    let why = format!("the plugin {:?} is stuck checking parameters", description.name);
+    for post in posts.iter().filter(|post| std::ptr::eq(post.plugin.description(), description)) {
+        gateway.lines[post.line].replace(&why, config, &gateway.shared);
     }
 }

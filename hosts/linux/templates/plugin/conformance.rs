@@ -1,4 +1,4 @@
-//! Runs the plugin in a whole gateway, through start-up, master loss and the other safety rules.
+//! Runs the plugin in a whole gateway, through start-up, master loss and the rest of what dpgate guarantees.
 
 use dpgate_sim::conformance::Conformance;
 

@@ -131,6 +131,10 @@ impl Running {
     /// Sends the signal, and returns the exit status.
     pub(crate) fn end(&mut self, signal: Signal) -> i32 {
         self.signal(signal);
+        self.wait_for_exit()
+    }
+
+    pub(crate) fn wait_for_exit(&mut self) -> i32 {
         wait_for("the exit", || self.child.try_wait().unwrap().is_some());
         self.child.wait().unwrap().code().expect("an orderly exit")
     }

@@ -115,7 +115,7 @@ fn request(body: &[u8], who: String, party: &Party) -> (Asked, Remark) {
             let values =
                 if function == 0x06 { vec![second] } else { words(data.get(5..).unwrap_or_default()) };
             let writes = (first..=u16::MAX).zip(values).map(|(register, value)| Write { register, value });
-            // Only what the gateway repeats is cyclic (rule 7). Each other write is an event.
+            // Only what the gateway repeats is cyclic. Each other write is an event.
             let repeats =
                 |write: Write| {
                     party.model.as_ref().map(DriveModel::profile).is_some_and(|profile| {

@@ -3,6 +3,7 @@
 mod serial;
 mod tcp;
 
+use super::lease::Lease;
 use super::line::{Dispatcher, Turn};
 use crate::capture::Tap;
 use crate::config::{Endpoint, Line};
@@ -10,6 +11,7 @@ use async_trait::async_trait;
 use dpgate_core::modbus::{Counters, Outcome, Request};
 use dpgate_core::time::Duration;
 use std::io;
+use std::sync::Arc;
 use tokio::time::timeout;
 
 /// A serial port or a TCP connection, which may come and go.
@@ -32,10 +34,10 @@ pub(crate) trait DriveLink: Send {
 }
 
 /// A link that is not yet open. It belongs to the runtime that is current.
-pub(crate) fn to(line: &Line, tap: Tap) -> io::Result<Box<dyn DriveLink>> {
+pub(crate) fn to(line: &Line, tap: Tap, lease: Arc<Lease>) -> io::Result<Box<dyn DriveLink>> {
     Ok(match &line.endpoint {
-        Endpoint::Serial(path) => Box::new(serial::SerialLink::new(path, line, tap)?),
-        Endpoint::Tcp(address) => Box::new(tcp::TcpLink::new(address, line, tap)),
+        Endpoint::Serial(path) => Box::new(serial::SerialLink::new(path, line, tap, lease)?),
+        Endpoint::Tcp(address) => Box::new(tcp::TcpLink::new(address, line, tap, lease)),
     })
 }
 

@@ -4,27 +4,32 @@ use super::Transport;
 use crate::capture::Tap;
 use crate::config::Line;
 use crate::gateway::clock::{self, Timer};
+use crate::gateway::lease::{Lease, Leased};
 use crate::serial::{PortSettings, gone};
 use dpgate_core::modbus::{Counters, Failure, Outcome, Request, RtuClient};
 use dpgate_core::time::Instant;
 use std::io;
+use std::os::fd::AsRawFd;
 use std::path::Path;
+use std::sync::Arc;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio_serial::{ClearBuffer, SerialPort, SerialStream};
 
 pub(super) struct SerialLink {
     settings: PortSettings,
-    port: Option<SerialStream>,
+    port: Option<Leased<SerialStream>>,
+    lease: Arc<Lease>,
     client: RtuClient,
     timer: Timer,
     tap: Tap,
 }
 
 impl SerialLink {
-    pub(super) fn new(path: &Path, line: &Line, tap: Tap) -> io::Result<Self> {
+    pub(super) fn new(path: &Path, line: &Line, tap: Tap, lease: Arc<Lease>) -> io::Result<Self> {
         Ok(Self {
             settings: PortSettings::modbus(path.into(), line.baud, line.format, line.rs485),
             port: None,
+            lease,
             client: RtuClient::new(line.wire(), line.echo),
             timer: Timer::new()?,
             tap,
@@ -52,7 +57,8 @@ async fn receive(
 impl Transport for SerialLink {
     async fn open(&mut self) -> Result<(), String> {
         if self.port.is_none() {
-            let port = SerialStream::try_from(self.settings.open()?);
+            let port = SerialStream::try_from(self.settings.open()?).map_err(io::Error::from);
+            let port = port.and_then(|port| self.lease.cover(port.as_raw_fd(), port));
             self.port = Some(port.map_err(|error| format!("{}: {error}", self.settings.path.display()))?);
             self.client.reset();
         }
@@ -64,7 +70,7 @@ impl Transport for SerialLink {
     }
 
     async fn transact(&mut self, request: &Request) -> io::Result<Outcome> {
-        let port = self.port.as_mut().ok_or_else(gone)?;
+        let port = &mut self.port.as_mut().ok_or_else(gone)?.link;
         let mut frame = [0; 16];
         let bytes = self.client.begin(request, clock::now());
         let frame = &mut frame[..bytes.len()];
@@ -90,7 +96,7 @@ impl Transport for SerialLink {
             outcome = exchange => outcome,
             () = self.timer.sleep_until(deadline) => {
                 // A request that is stuck in the driver must not reach the drive when it is stale.
-                if let Some(port) = &self.port && port.bytes_to_write().is_ok_and(|waiting| waiting > 0) {
+                if let Some(Leased { link: port, .. }) = &self.port && port.bytes_to_write().is_ok_and(|waiting| waiting > 0) {
                     port.clear(ClearBuffer::Output)?;
                 }
                 Ok(self.client.expire(deadline).unwrap_or(Err(Failure::Timeout)))
@@ -99,7 +105,8 @@ impl Transport for SerialLink {
     }
 
     async fn listen(&mut self) -> io::Result<()> {
-        receive(self.port.as_mut().ok_or_else(gone)?, &mut self.client, &mut self.tap).await.map(drop)
+        let port = &mut self.port.as_mut().ok_or_else(gone)?.link;
+        receive(port, &mut self.client, &mut self.tap).await.map(drop)
     }
 
     fn counters(&self) -> Counters {

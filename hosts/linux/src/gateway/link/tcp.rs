@@ -3,9 +3,12 @@
 use super::Transport;
 use crate::capture::Tap;
 use crate::config::Line;
+use crate::gateway::lease::{Lease, Leased};
 use dpgate_core::modbus::{Failure, Operation, Outcome, Registers, Request, Wire};
 use std::io;
 use std::net::SocketAddr;
+use std::os::fd::AsRawFd;
+use std::sync::Arc;
 use std::time::Duration;
 use tokio::net::{TcpStream, lookup_host};
 use tokio::time::timeout;
@@ -26,13 +29,14 @@ pub(super) struct TcpLink {
     known: Option<SocketAddr>,
     /// The serial line behind the server, whose time the reply takes too.
     wire: Wire,
-    connection: Option<Context>,
+    connection: Option<Leased<Context>>,
+    lease: Arc<Lease>,
     tap: Tap,
 }
 
 impl TcpLink {
-    pub(super) fn new(address: &str, line: &Line, tap: Tap) -> Self {
-        Self { address: address.into(), known: None, wire: line.wire(), connection: None, tap }
+    pub(super) fn new(address: &str, line: &Line, tap: Tap, lease: Arc<Lease>) -> Self {
+        Self { address: address.into(), known: None, wire: line.wire(), connection: None, lease, tap }
     }
 
     async fn connect(&mut self) -> io::Result<&mut Context> {
@@ -44,10 +48,10 @@ impl TcpLink {
                 // After an ordinary close the kernel goes on resending, and a run command that was
                 // given up could then arrive behind the stop on the next connection.
                 stream.set_zero_linger()?;
-                tokio_modbus::client::tcp::attach(stream)
+                self.lease.cover(stream.as_raw_fd(), tokio_modbus::client::tcp::attach(stream))?
             }
         };
-        Ok(self.connection.insert(connection))
+        Ok(&mut self.connection.insert(connection).link)
     }
 
     /// The name is looked up only when the last address fails, so that a slow or dead name server
