@@ -54,7 +54,7 @@ fn main() -> ! {
         core.NVIC.set_priority(Interrupt::USART2, DRIVE_PRIORITY);
     }
     // Without the crystal the rate is too far off for PROFIBUS, but not for Modbus: no master is
-    // heard, and so the drives are stopped (rule 3).
+    // heard, and so the drives are stopped.
     board.fault = (!clocks.exact).then_some(Fault::Clock);
     match &mut Runner::new(&PAGE, STATIONS, &board) {
         Ok(runner) => run(runner, board, DpUsart::new(chip.USART1), DriveUsart::new(chip.USART2), alarm),
@@ -112,7 +112,7 @@ fn USART2() {
     unsafe { DRIVE.in_handler() }.on_uart();
 }
 
-/// Lets go of both buses and starts again. Rule 3 then stops any motor that no master claims.
+/// Lets go of both buses and starts again. A motor that no master claims within 3 s is then stopped.
 fn restart() -> ! {
     cortex_m::interrupt::disable();
     let Ok(()) = DpEnable::default().set_low();
