@@ -1,11 +1,10 @@
-//! A gateway with VFD-Bs on paced lines, and a master that does nothing but ask.
+//! A gateway with VFD-Bs on paced lines, whose motors all run.
 
-use crate::common::{Running, Site, bytes};
+use crate::binary::Binary;
+use crate::common::{Running, Site, motor, wait_for};
+use crate::master::Master;
 use dpgate_sim::drive::{Drive, Pacing, Request};
-use dpgate_sim::rig::frame;
 use dpgate_sim::{DriveServer, Pty, ServerOptions};
-use std::fs::File;
-use std::io::{Read, Write};
 use std::process::Command;
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::time::{Duration, Instant};
@@ -13,8 +12,7 @@ use std::time::{Duration, Instant};
 /// The time that the drive takes to answer, and the silence that it needs before a request.
 pub(crate) const REPLY_DELAY: Duration = Duration::from_millis(10);
 pub(crate) const GAP: Duration = Duration::from_millis(10);
-pub(crate) const REPLY_BYTES: usize = 13;
-const DRIVES_ON_A_LINE: usize = 25;
+pub(crate) const DRIVES_ON_A_LINE: u8 = 31;
 
 pub(crate) fn pacing(baud: u32) -> Pacing {
     Pacing::new(baud, 11).reply_delay(REPLY_DELAY)
@@ -36,26 +34,30 @@ pub(crate) fn serve(
 
 pub(crate) struct Bench {
     pub(crate) gateway: Running,
+    pub(crate) master: Master,
     pub(crate) arrivals: Receiver<(Request, Instant)>,
-    pub(crate) port: File,
-    count_bits: [bool; 128],
-    _servers: Vec<DriveServer>,
+    stations: u8,
+    servers: Vec<DriveServer>,
     _terminals: Vec<Pty>,
 }
 
 impl Bench {
-    /// Stations at addresses from 1, in data exchange on the 2 PZD module with default parameters.
+    /// Stations at addresses from 1, each with that number as its unit too.
     pub(crate) fn start(
+        binary: Binary,
         stations: u8,
         baud: u32,
         line_keys: &str,
         prepare: impl FnOnce(&mut Command),
     ) -> Self {
-        let (bus, (sender, arrivals)) = (Pty::open().unwrap(), mpsc::channel());
+        let bus = Pty::open().unwrap();
+        let (sender, arrivals) = mpsc::channel();
         let mut text = format!("[dp]\nport = {:?}\nbaud = 1500000\nsilence_ms = 600000\n", bus.path());
-        let (port, mut servers, mut terminals) = (bus.master().unwrap(), Vec::new(), vec![bus]);
+        let master = Master::new(bus.master().unwrap());
+        let mut servers = Vec::new();
+        let mut terminals = vec![bus];
         let addresses: Vec<u8> = (1..=stations).collect();
-        for (index, units) in addresses.chunks(DRIVES_ON_A_LINE).enumerate() {
+        for (index, units) in addresses.chunks(DRIVES_ON_A_LINE.into()).enumerate() {
             let line = Pty::open().unwrap();
             text += &format!("[lines.l{index}]\nport = {:?}\nbaud = {baud}\n{line_keys}\n", line.path());
             for unit in units {
@@ -67,51 +69,56 @@ impl Bench {
             terminals.push(line);
         }
         let site = Site::new(text);
-        let mut command = site.command("run");
-        prepare(&mut command);
+        let mut command = Command::new(binary.path());
+        prepare(command.args(["run", "--config"]).arg(&site.config));
         let gateway = Running::spawn(&mut command);
         gateway.wait_for_log("is running");
 
-        let mut bench = Self {
-            gateway,
-            arrivals,
-            port,
-            count_bits: [false; 128],
-            _servers: servers,
-            _terminals: terminals,
-        };
-        let parameters = bytes(&[0x2000, 0x2001, 0, 0, 0x2101, 0x2102, 0x2103, 0x2104, 1, 2, 2, 1, 0]);
-        for address in addresses {
-            for (sap, data) in
-                [(61, [&[0x80, 1, 1, 11, 0x08, 0xDB, 0], &parameters[..]].concat()), (62, vec![0x00, 0xF1])]
-            {
-                let request = bench.request(address, Some(sap), &data);
-                round_trip(&mut bench.port, &request, 1);
-            }
-            bench.exchange(address, 1000);
-        }
+        let mut bench = Self { gateway, master, arrivals, stations, servers, _terminals: terminals };
+        addresses.iter().for_each(|&address| bench.master.start_up(address));
+        bench.start_motors();
         bench
     }
 
-    fn request(&mut self, address: u8, sap: Option<u8>, data: &[u8]) -> Vec<u8> {
-        let bit = &mut self.count_bits[usize::from(address)];
-        *bit = !*bit;
-        frame(address, 0, if *bit { 0x7D } else { 0x5D }, sap, data)
+    pub(crate) fn start_motors(&mut self) {
+        for address in 1..=self.stations {
+            self.master.await_readiness(address);
+            self.master.run(address, 1000);
+        }
+        wait_for("every motor", || self.running_motors() == self.stations.into());
     }
 
-    /// Sends "run" with this setpoint. Returns when that was, and how long the reply took.
-    pub(crate) fn exchange(&mut self, address: u8, setpoint: u16) -> (Instant, Duration) {
-        let request = self.request(address, None, &bytes(&[0x0012, setpoint]));
-        round_trip(&mut self.port, &request, REPLY_BYTES)
+    pub(crate) fn running_motors(&self) -> usize {
+        let server = |unit: u8| &self.servers[usize::from((unit - 1) / DRIVES_ON_A_LINE)];
+        (1..=self.stations).filter(|&unit| motor(server(unit), unit).commanded_to_run).count()
     }
 }
 
-pub(crate) fn round_trip(port: &mut File, request: &[u8], reply_bytes: usize) -> (Instant, Duration) {
-    let mut reply = [0; REPLY_BYTES];
-    let sent = Instant::now();
-    port.write_all(request).unwrap();
-    port.read_exact(&mut reply[..reply_bytes]).unwrap();
-    (sent, sent.elapsed())
+/// Measures all cases at once, so that the machine's moods are the same for each. A paced line
+/// leaves the processors nearly idle.
+pub(crate) fn side_by_side<C: Send, R: Send, const N: usize>(
+    cases: [C; N],
+    measure: impl Fn(C) -> R + Sync,
+) -> [R; N] {
+    std::thread::scope(|scope| {
+        let threads = cases.map(|case| scope.spawn(|| measure(case)));
+        threads.map(|thread| thread.join().unwrap())
+    })
+}
+
+/// Times that owe nothing to what a line is doing, and are the same in every run.
+pub(crate) struct Phases(u64);
+
+impl Phases {
+    pub(crate) fn new() -> Self {
+        Self(0x9E37_79B9_7F4A_7C15)
+    }
+
+    /// From 100 to 240 ms.
+    pub(crate) fn next(&mut self) -> Duration {
+        self.0 = self.0.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
+        Duration::from_micros(100_000 + (self.0 >> 33) % 140_000)
+    }
 }
 
 pub(crate) fn millis(time: Duration) -> f64 {
