@@ -155,6 +155,8 @@ vocabulary! {
         Unanswered = 4, "unanswered";
         /// No more than a command: its changes are queued, not merged.
         Command = 5, "command";
+        /// Trips the drive, as an external fault does. It is owed to the drive like a stop.
+        Trip = 6, "trip";
     }
 }
 
@@ -195,6 +197,10 @@ vocabulary! {
         Faulted = 2, "faulted";
         /// The drive warns, and runs on.
         Warning = 3, "warning";
+        /// The drive takes its run commands from the link.
+        Remote = 4, "remote";
+        /// The drive has no run command, and is slowing to a stop.
+        Stopping = 5, "stopping";
     }
 }
 
@@ -213,6 +219,8 @@ vocabulary! {
         ResetWaitMs = 4, "reset_wait_ms";
         /// Milliseconds after a reset in which silence does not mean a lost drive.
         RestartMs = 5, "restart_ms";
+        /// 1 if the drive obeys a write to unit 0.
+        Broadcast = 6, "broadcast";
     }
 }
 
@@ -223,7 +231,7 @@ impl Limit {
             Self::MaxRead => 1,
             Self::WriteFunction => 6,
             Self::TimeoutMs => 200,
-            Self::GapMs | Self::ResetWaitMs | Self::RestartMs => 0,
+            Self::GapMs | Self::ResetWaitMs | Self::RestartMs | Self::Broadcast => 0,
         }
     }
 }
@@ -252,4 +260,11 @@ pub enum Fact<'a> {
     FlagUnless(Flag, Pattern),
     /// One `key=value,value` line of [`Options`](crate::plugin::Options), at most 255 bytes.
     Option(&'a str),
+    /// A write that switches something off, and follows the gateway's own stop.
+    Release(Write),
+    /// These registers are other names for those from this address on.
+    Alias(Span, u16),
+    /// Bits of a control register that the drive keeps until a word sets them anew. A word does so
+    /// if it has any of the masked bits, and all of those in `value`.
+    Latched(Pattern),
 }

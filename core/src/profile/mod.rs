@@ -33,6 +33,8 @@ pub struct Effect {
     pub once: bool,
     /// The drive does not reply.
     pub unanswered: bool,
+    /// The write trips the drive. That is a stop too, and an emergency.
+    pub trip: bool,
 }
 
 impl<'a> Profile<'a> {
@@ -49,6 +51,24 @@ impl<'a> Profile<'a> {
     /// Every fact, in order.
     pub fn facts(self) -> impl Iterator<Item = Fact<'a>> + Clone {
         Facts { rest: self.0, kinds: 0..=u8::MAX }
+    }
+
+    /// The shortest stretch of the table that has every wanted fact.
+    ///
+    /// Each question reads the whole table. Whoever asks the same one often keeps the part that
+    /// answers it.
+    pub fn part(self, wanted: impl Fn(Fact<'a>) -> bool) -> Self {
+        let mut facts = Facts { rest: self.0, kinds: 0..=u8::MAX };
+        let mut stretch = 0..0;
+        let mut start = 0;
+        while let Some(fact) = facts.next() {
+            let end = self.0.len() - facts.rest.len();
+            if wanted(fact) {
+                stretch = if stretch.is_empty() { start..end } else { stretch.start..end };
+            }
+            start = end;
+        }
+        Self(self.0.get(stretch).unwrap_or_default())
     }
 
     fn of_kind(self, kind: u8) -> Facts<'a> {
@@ -101,8 +121,9 @@ impl<'a> Profile<'a> {
             effect.control = true;
             effect.motion |= stops;
             if pattern.matches(write.value) {
-                effect.stop |= stops;
-                effect.emergency |= meaning == Meaning::Emergency;
+                effect.trip |= meaning == Meaning::Trip;
+                effect.stop |= stops || effect.trip;
+                effect.emergency |= meaning == Meaning::Emergency || effect.trip;
                 effect.reset |= meaning == Meaning::Reset;
                 effect.unanswered |= meaning == Meaning::Unanswered;
                 effect.once |= matches!(meaning, Meaning::Reset | Meaning::Once | Meaning::Unanswered);
@@ -120,6 +141,16 @@ impl<'a> Profile<'a> {
     pub fn is_volatile(self, register: u16) -> bool {
         self.of_kind(table::VOLATILE)
             .any(|fact| matches!(fact, Fact::Volatile(span) if span.contains(register)))
+    }
+
+    /// The register that a write to `register` changes: itself, unless it is an alias.
+    pub fn original(self, register: u16) -> u16 {
+        self.of_kind(table::ALIAS)
+            .find_map(|fact| match fact {
+                Fact::Alias(span, of) if span.contains(register) => of.checked_add(register - span.first),
+                _ => None,
+            })
+            .unwrap_or(register)
     }
 
     /// Whether one request may read from `first` to `last`.

@@ -16,6 +16,9 @@ pub(super) const READING: u8 = 7;
 pub(super) const FLAG_IF: u8 = 8;
 pub(super) const FLAG_UNLESS: u8 = 9;
 pub(super) const OPTION: u8 = 10;
+pub(super) const RELEASE: u8 = 11;
+pub(super) const ALIAS: u8 = 12;
+pub(super) const LATCHED: u8 = 13;
 
 impl Fact<'_> {
     /// Appends the fact to a table for [`Profile::new`](super::Profile::new).
@@ -39,6 +42,9 @@ impl Fact<'_> {
             Self::Reading(quantity, s) => put(READING, quantity as u8, &scaled(s)),
             Self::FlagIf(flag, p) => put(FLAG_IF, flag as u8, &pattern(p)),
             Self::FlagUnless(flag, p) => put(FLAG_UNLESS, flag as u8, &pattern(p)),
+            Self::Release(write) => put(RELEASE, 0, &[write.register, write.value]),
+            Self::Alias(span, of) => put(ALIAS, 0, &[span.first, span.last, of]),
+            Self::Latched(p) => put(LATCHED, 0, &pattern(p)),
             Self::Option(line) => {
                 // A line cut short would mean something else, so one that is too long is left out.
                 if let Ok(length) = u8::try_from(line.len()) {
@@ -97,6 +103,9 @@ fn decode(kind: u8, subject: u8, payload: &[u8]) -> Option<Fact<'_>> {
         FLAG_IF => (Fact::FlagIf(Flag::from_code(subject)?, pattern), 3),
         FLAG_UNLESS => (Fact::FlagUnless(Flag::from_code(subject)?, pattern), 3),
         OPTION => (Fact::Option(core::str::from_utf8(payload).ok()?), 0),
+        RELEASE => (Fact::Release(write), 2),
+        ALIAS => (Fact::Alias(span, c), 3),
+        LATCHED => (Fact::Latched(pattern), 3),
         _ => return None,
     };
     (payload.len() >= 2 * needs).then_some(fact)
@@ -128,9 +137,20 @@ mod tests {
         assert_eq!(Profile::new(&table).facts().collect::<Vec<_>>(), [STOP]);
     }
 
+    #[test]
+    fn a_part_runs_from_the_first_wanted_fact_to_the_last() {
+        let gap = Fact::Limit(Limit::GapMs, 10);
+        let mut table = Vec::new();
+        [gap, STOP, gap, STOP, gap].iter().for_each(|fact| fact.encode(&mut table));
+        let part =
+            |wanted: Fact| Profile::new(&table).part(|fact| fact == wanted).facts().collect::<Vec<_>>();
+        assert_eq!(part(STOP), [STOP, gap, STOP]);
+        assert_eq!(part(Fact::Option("")), []);
+    }
+
     proptest::proptest! {
         #[test]
-        fn any_bytes_read_as_facts_that_survive_encoding(table in proptest::collection::vec(0u8..12, 0..200)) {
+        fn any_bytes_read_as_facts_that_survive_encoding(table in proptest::collection::vec(0u8..15, 0..200)) {
             let facts: Vec<_> = Profile::new(&table).facts().collect();
             let mut again = Vec::new();
             facts.iter().for_each(|fact| fact.encode(&mut again));

@@ -2,7 +2,10 @@
 
 use super::Error;
 use super::node::Result;
-use dpgate_core::profile::{Action, Flag, Pattern, Profile, Write};
+use dpgate_core::profile::{Action, Fact, Flag, Meaning, Pattern, Profile, Write};
+
+/// The others may be read from the same bits as these.
+const DISTINCT_FLAGS: [Flag; 4] = [Flag::Running, Flag::Reverse, Flag::Faulted, Flag::Warning];
 
 pub(super) fn check(profile: Profile) -> Result<()> {
     if !profile.can(Action::Stop) {
@@ -23,13 +26,43 @@ pub(super) fn check(profile: Profile) -> Result<()> {
         check_action(profile, action)
             .map_err(|text| Error::at(&format!("actions.{}", action.key()), text))?;
     }
-    for (index, &flag) in Flag::ALL.iter().enumerate() {
-        if let Some(other) = Flag::ALL[..index].iter().find(|&&other| clash(profile, other, flag)) {
+    check_gateway_writes(profile)?;
+    for (index, &flag) in DISTINCT_FLAGS.iter().enumerate() {
+        if let Some(other) = DISTINCT_FLAGS[..index].iter().find(|&&other| clash(profile, other, flag)) {
             let message = format!("overlaps the bits of flags.{}; give each flag its own", other.key());
             return Err(Error::at(&format!("flags.{}", flag.key()), message));
         }
     }
     Ok(())
+}
+
+/// The gateway makes these writes unasked, so none of them may start the motor or act twice.
+fn check_gateway_writes(profile: Profile) -> Result<()> {
+    for fact in profile.facts() {
+        match fact {
+            Fact::Release(write) if profile.effect(write).motion || profile.effect(write).once => {
+                let problem = "names the run register or a one-shot command; leave those to [actions]";
+                return Err(Error::at("controls.release", problem));
+            }
+            Fact::Latched(field) if !leaves_motor_alone(profile, field) => {
+                let problem = "could start or stop the motor; it suits only a word whose run bits, given in \
+                               controls.stop, mean \"no change\" when they are 0, and must leave those bits out";
+                return Err(Error::at("controls.latched", problem));
+            }
+            _ => {}
+        }
+    }
+    Ok(())
+}
+
+/// Whether a word with nothing but these bits leaves the run bits at a 0 that is no stop.
+fn leaves_motor_alone(profile: Profile, field: Pattern) -> bool {
+    profile.facts().any(|fact| match fact {
+        Fact::Control(Meaning::Stop, stop) => {
+            stop.register == field.register && stop.value != 0 && stop.mask & field.mask == 0
+        }
+        _ => false,
+    })
 }
 
 fn check_action(profile: Profile, action: Action) -> std::result::Result<(), String> {

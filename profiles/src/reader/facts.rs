@@ -7,29 +7,32 @@ const MAX_STEPS: usize = 4;
 const ALL_BITS: u16 = u16::MAX;
 
 /// The entries of a section whose keys are one of the core's vocabularies.
-fn section<'a, T: Copy>(node: Node<'a>, all: &[T], key: fn(T) -> &'static str) -> Result<Vec<(T, Node<'a>)>> {
-    node.allow(&all.iter().map(|&item| key(item)).collect::<Vec<_>>())?;
+fn section<'a, T: Copy>(
+    node: Node<'a>,
+    all: &[T],
+    key: fn(T) -> &'static str,
+    other_keys: &[&'static str],
+) -> Result<Vec<(T, Node<'a>)>> {
+    node.allow(&all.iter().map(|&item| key(item)).chain(other_keys.iter().copied()).collect::<Vec<_>>())?;
     Ok(all.iter().map(|&item| (item, node.get(key(item)))).filter(|(_, n)| n.value().is_some()).collect())
 }
 
 pub(super) fn read(root: &Node) -> Result<Vec<Fact<'static>>> {
     let mut facts = Vec::new();
-    for (limit, node) in section(root.get("limits"), Limit::ALL, Limit::key)? {
+    for (limit, node) in section(root.get("limits"), Limit::ALL, Limit::key, &[])? {
         facts.push(Fact::Limit(limit, read_limit(limit, &node)?));
     }
     let setpoint = root.get("setpoint").optional(read_setpoint)?;
     facts.extend(setpoint.map(|(scaled, max)| Fact::Setpoint(scaled, max)));
 
     let mut controls = Vec::new();
-    for (meaning, node) in section(root.get("controls"), Meaning::ALL, Meaning::key)? {
+    for (meaning, node) in section(root.get("controls"), Meaning::ALL, Meaning::key, &["latched", "release"])?
+    {
         controls.extend(node.list(|node| read_control(meaning, node))?.into_iter().map(|p| (meaning, p)));
     }
     let mut commanded = Vec::new();
-    for (action, node) in section(root.get("actions"), Action::ALL, Action::key)? {
-        let steps = node.list(read_write)?;
-        if steps.len() > MAX_STEPS {
-            return Err(node.error(format!("has {} writes; use at most {MAX_STEPS}", steps.len())));
-        }
+    for (action, node) in section(root.get("actions"), Action::ALL, Action::key, &[])? {
+        let steps = read_writes(&node)?;
         controls.extend(implied(action, &steps).filter(|&exact| !covers(&controls, exact)));
         commanded.extend(steps.iter().map(|write| write.register));
         facts.extend(steps.into_iter().map(|write| Fact::Step(action, write)));
@@ -41,16 +44,19 @@ pub(super) fn read(root: &Node) -> Result<Vec<Fact<'static>>> {
         }
     }
     facts.extend(controls.into_iter().map(|(meaning, pattern)| Fact::Control(meaning, pattern)));
+    facts.extend(read_latched(&root.get("controls").get("latched"))?.into_iter().map(Fact::Latched));
+    facts.extend(read_writes(&root.get("controls").get("release"))?.into_iter().map(Fact::Release));
 
     let registers = root.get("registers");
-    registers.allow(&["volatile", "blocks"])?;
+    registers.allow(&["volatile", "blocks", "aliases"])?;
+    facts.extend(registers.get("aliases").list(read_alias)?);
     facts.extend(registers.get("volatile").list(read_span)?.into_iter().map(Fact::Volatile));
     facts.extend(registers.get("blocks").list(read_span)?.into_iter().map(Fact::Block));
-    for (quantity, node) in section(root.get("readings"), Quantity::ALL, Quantity::key)? {
+    for (quantity, node) in section(root.get("readings"), Quantity::ALL, Quantity::key, &[])? {
         node.allow(&["register", "unit", "signed", "mask"])?;
         facts.push(Fact::Reading(quantity, read_scaled(quantity, &node)?));
     }
-    for (flag, node) in section(root.get("flags"), Flag::ALL, Flag::key)? {
+    for (flag, node) in section(root.get("flags"), Flag::ALL, Flag::key, &[])? {
         facts.extend(node.list(|node| read_test(flag, node))?);
     }
     Ok(facts)
@@ -80,8 +86,39 @@ fn read_limit(limit: Limit, node: &Node) -> Result<u16> {
         },
         Limit::GapMs => node.within(0..=1000),
         Limit::TimeoutMs => node.within(10..=10_000),
+        Limit::Broadcast => node.switch().map(u16::from),
         _ => node.within(0..=60_000),
     }
+}
+
+fn read_writes(node: &Node) -> Result<Vec<Write>> {
+    let writes = node.list(read_write)?;
+    if writes.len() > MAX_STEPS {
+        return Err(node.error(format!("has {} writes; use at most {MAX_STEPS}", writes.len())));
+    }
+    Ok(writes)
+}
+
+fn read_latched(node: &Node) -> Result<Vec<Pattern>> {
+    let fields = node.list(|node| {
+        node.allow(&["register", "mask", "enable"])?;
+        let mask = node.get("mask").within(1..=ALL_BITS)?;
+        let enable = node.get("enable").optional(Node::word)?.unwrap_or(0);
+        Ok(Pattern { register: node.get("register").word()?, mask: mask | enable, value: enable })
+    })?;
+    if fields.iter().any(|field| field.register != fields[0].register) {
+        return Err(node.error("names several registers; keep those of the one that starts the motor"));
+    }
+    Ok(fields)
+}
+
+fn read_alias(node: &Node) -> Result<Fact<'static>> {
+    node.allow(&["register", "of", "count"])?;
+    let first = node.get("register").word()?;
+    let of = node.get("of").word()?;
+    let most = (u16::MAX - first.max(of)).saturating_add(1);
+    let count = node.get("count").optional(|count| count.within(1..=most))?.unwrap_or(1);
+    Ok(Fact::Alias(Span { first, last: first + (count - 1) }, of))
 }
 
 fn read_write(node: &Node) -> Result<Write> {

@@ -1,7 +1,7 @@
 //! A profile's table as JSON, in the terms of its TOML file.
 
 use super::facts::natural_unit;
-use dpgate_core::profile::{Fact, Limit, Pattern, Profile, Quantity, Scaled};
+use dpgate_core::profile::{Fact, Limit, Pattern, Profile, Quantity, Scaled, Write};
 use serde::{Serialize, Serializer};
 use std::collections::BTreeMap;
 
@@ -15,6 +15,7 @@ struct Map {
     flags: Keyed<Vec<Keyed<u16>>>,
     volatile: Vec<[u16; 2]>,
     blocks: Vec<[u16; 2]>,
+    aliases: Vec<Keyed<u16>>,
     setpoint: Option<Number>,
     readings: Keyed<Number>,
 }
@@ -41,17 +42,21 @@ pub(super) fn serialize<S: Serializer>(profile: &Profile, to: S) -> Result<S::Ok
     let limits = Limit::ALL.iter().map(|&limit| (limit.key(), profile.limit(limit))).collect();
     let mut map = Map { limits, ..Map::default() };
     let test = |p: Pattern, key| Keyed::from([("register", p.register), ("mask", p.mask), (key, p.value)]);
+    let keyed = |write: Write| Keyed::from([("register", write.register), ("value", write.value)]);
     for fact in profile.facts() {
         match fact {
-            Fact::Step(action, write) => {
-                let write = Keyed::from([("register", write.register), ("value", write.value)]);
-                map.actions.entry(action.key()).or_default().push(write);
-            }
+            Fact::Step(action, write) => map.actions.entry(action.key()).or_default().push(keyed(write)),
             Fact::Control(meaning, p) => {
                 map.controls.entry(meaning.key()).or_default().push(test(p, "value"))
             }
             Fact::FlagIf(flag, p) => map.flags.entry(flag.key()).or_default().push(test(p, "value")),
             Fact::FlagUnless(flag, p) => map.flags.entry(flag.key()).or_default().push(test(p, "not")),
+            Fact::Latched(p) => map.controls.entry("latched").or_default().push(test(p, "enable")),
+            Fact::Release(write) => map.controls.entry("release").or_default().push(keyed(write)),
+            Fact::Alias(span, of) => {
+                let count = (span.last - span.first).saturating_add(1);
+                map.aliases.push(Keyed::from([("register", span.first), ("of", of), ("count", count)]));
+            }
             Fact::Volatile(span) => map.volatile.push([span.first, span.last]),
             Fact::Block(span) => map.blocks.push([span.first, span.last]),
             Fact::Setpoint(scaled, max) => map.setpoint = Some(number(Quantity::Setpoint, scaled, Some(max))),

@@ -11,6 +11,15 @@ const VERSION: u16 = 1;
 const MAX_ANCESTORS: usize = 16;
 /// What a profile says about itself is not true of those that extend it.
 const NOT_INHERITED: [&str; 6] = ["version", "name", "title", "extends", "without", "evidence"];
+/// A profile that changes the first key has another drive's word there, so the rest may be wrong too.
+const DEPENDENTS: [(&str, &[&str]); 6] = [
+    ("actions.stop", &["controls.latched", "controls.release", "limits.broadcast"]),
+    ("actions.forward", &["controls.latched", "controls.trip"]),
+    ("actions.reset", &["controls.trip"]),
+    ("controls.stop", &["controls.latched"]),
+    ("flags.running", &["flags.remote", "flags.stopping"]),
+    ("setpoint.register", &["registers.aliases"]),
+];
 
 /// One file, parsed but not yet checked.
 pub(crate) struct Source {
@@ -106,11 +115,20 @@ impl Source {
                 Error::at("without", message).in_file(&self.path)
             })?;
         }
+        for (key, dependents) in DEPENDENTS {
+            if self.without.iter().any(|dropped| dropped == key) || has(&self.table, key) {
+                dependents.iter().for_each(|dependent| drop(remove(&mut base, dependent)));
+            }
+        }
         for (key, value) in &self.table {
             merge(&mut base, key, value, if key == "settings" { 2 } else { 1 });
         }
         Ok(base)
     }
+}
+
+fn has(table: &Table, key: &str) -> bool {
+    key.split_once('.').is_some_and(|(section, key)| table.get(section).and_then(|s| s.get(key)).is_some())
 }
 
 fn remove(table: &mut Table, key: &str) -> Option<Value> {

@@ -82,6 +82,8 @@ fn is_set(machine: &Machine, flag: Flag) -> bool {
         Flag::Running => machine.is_driving(),
         Flag::Reverse => measure(machine, Quantity::Frequency) < 0,
         Flag::Faulted => machine.is_tripped(),
+        Flag::Remote => machine.settings().link_commands,
+        Flag::Stopping => machine.is_driving() && !machine.is_commanded(),
         _ => false,
     }
 }
@@ -136,7 +138,9 @@ impl Model for Generic {
         let write = Write { register: address, value };
         let effect = self.profile().effect(write);
         let quick = self.completes(Action::QuickStop, write);
-        if effect.emergency && !quick {
+        if effect.trip {
+            machine.trip(1);
+        } else if effect.emergency && !quick {
             machine.cut_output();
         } else if effect.stop || quick || self.completes(Action::Stop, write) {
             machine.stop();
