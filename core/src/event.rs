@@ -19,7 +19,8 @@ pub enum Event {
     Holding(Cause),
     /// The drive has acknowledged a stop that the gateway made, or that was overdue.
     Stopped,
-    /// The drive answered its stop with this exception code. The stop is repeated.
+    /// The drive answered its stop with this exception code, or [ignores](Link::UNANSWERED) it, as in the
+    /// other refusals. The stop is repeated.
     StopRefused(u8),
     /// The drive answers for the first time, or again.
     DriveFound,

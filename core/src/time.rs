@@ -54,6 +54,11 @@ impl Duration {
         Self((bits as u64 * 1_000_000).div_ceil(baud as u64))
     }
 
+    /// One part in so many.
+    pub(crate) const fn part(self, parts: u64) -> Self {
+        Self(self.0 / parts)
+    }
+
     /// The length in microseconds.
     pub const fn as_micros(self) -> u64 {
         self.0

@@ -99,7 +99,8 @@ pub fn dp_bus(data: &[u8]) {
 
 /// Requests, and raw bytes and well-sealed frames in reply.
 ///
-/// The client must take nothing that is not in the bytes, and miss no reply that is.
+/// The client must take nothing that is not in the bytes, and miss no reply that is, unless that
+/// may be a second master's. A broadcast needs none.
 pub fn modbus_reply(data: &[u8]) {
     const CRC: crc::Crc<u16> = crc::Crc::<u16>::new(&crc::CRC_16_MODBUS);
     let seal = |body: &[u8]| [body, &CRC.checksum(body).to_le_bytes()].concat();
@@ -136,11 +137,13 @@ pub fn modbus_reply(data: &[u8]) {
         let outcome = early.or_else(|| client.expire(Instant::NEVER)).expect("an outcome by the deadline");
         let holds = |frame: Vec<u8>| bytes.windows(frame.len()).any(|window| window == frame);
         match outcome {
+            Ok(values) if unit == 0 && sent[1] != 3 => assert!(values.is_empty()),
             Ok(values) => {
                 let data: Vec<u8> = values.iter().flat_map(|value| value.to_be_bytes()).collect();
                 assert!(holds(reply_with(&data)), "{values:?} from {bytes:02X?}");
             }
             Err(Failure::Exception(code)) => assert!(holds(seal(&[unit, sent[1] | 0x80, code]))),
+            Err(_) if client.counters().foreign_requests > 0 => {}
             Err(failure) => assert!(!replied, "{failure:?} for {sent:02X?}, despite {bytes:02X?}"),
         }
         assert_eq!(client.deadline(), None);

@@ -44,6 +44,18 @@ pub fn rig(profile: &str) -> Rig {
     Rig::new([member(profile, STATION, 1)])
 }
 
+/// Reads the diagnosis, as a master does, until Stat_Diag no longer waits for the first inputs.
+pub fn await_inputs(rig: &mut Rig, address: u8) -> Vec<u8> {
+    for _ in 0..2000 {
+        let diagnosis = rig.diagnosis(address);
+        if diagnosis[1] & 0x02 == 0 {
+            return diagnosis;
+        }
+        rig.run(10);
+    }
+    panic!("Stat_Diag does not end at station {address}");
+}
+
 /// Bytes from hex digits, which may be grouped by spaces.
 pub fn hex(text: &str) -> Vec<u8> {
     let digits: Vec<u8> = text.bytes().filter(|digit| !digit.is_ascii_whitespace()).collect();

@@ -4,7 +4,7 @@ use dpgate_core::dp::Receiver;
 use dpgate_core::event::{Cause, Event, Rejection};
 use dpgate_core::plugin::{Description, Drive, Module, Objection, Plugin, Reads, Setup, Writes};
 use dpgate_sim::rig::{MASTER, Member, Rig, frame};
-use dpgate_tests::{STATION, delta_parameters, hex, member, rig, setup};
+use dpgate_tests::{STATION, await_inputs, delta_parameters, hex, member, rig, setup};
 use proptest::prelude::*;
 
 const FDL_STATUS: &str = "10 03 02 49 4E 16";
@@ -69,8 +69,9 @@ fn a_real_start_up_gets_the_real_slaves_bytes() {
 fn sd3_is_received() {
     let mut rig = rig("delta-vfd-b");
     rig.connect_with(STATION, &delta_parameters(&[]), &[0x00, 0xF3]);
+    await_inputs(&mut rig, STATION);
     let reply = rig.send(&hex("A2 03 02 6D 00 12 0B B8 00 00 00 00 47 16"));
-    assert_eq!(reply, hex("68 0B 0B 68 02 03 08 00 00 00 00 00 00 00 00 0D 16"));
+    assert_eq!(reply, hex("68 0B 0B 68 02 03 08 05 00 00 00 00 00 00 00 12 16"));
     assert_eq!(rig.station(STATION).outputs(), Some(&[0x0012, 3000, 0, 0][..]));
 }
 
@@ -194,7 +195,12 @@ fn bad_start_ups_show_in_the_diagnosis_and_are_told_once() {
         let mut told = rig.take_events();
         told.retain(|(_, event)| *event != Event::Stopping(Cause::Refused));
         assert_eq!(told, [(STATION, Event::Refused(MASTER, rejection))]);
-        assert_eq!(rig.connect(STATION), hex("00 0C 00 02 08 DB"), "a good start-up clears the fault");
+        rig.connect(STATION);
+        assert_eq!(
+            await_inputs(&mut rig, STATION),
+            hex("00 0C 00 02 08 DB"),
+            "a good start-up clears the fault"
+        );
     }
 }
 
@@ -297,7 +303,6 @@ fn clear_outlasts_a_silence_until_the_master_lifts_it() {
     rig.connect(STATION);
     rig.global_control(0x02);
     rig.run(60_000);
-    rig.connect(STATION);
     rig.set_outputs(STATION, &[0, 0, 0, 0, 0x0012, 3000]);
     for runs in [false, true] {
         rig.run(500);
@@ -329,6 +334,7 @@ fn a_new_diagnosis_is_signalled_until_its_owner_reads_it() {
     let mut rig = rig("delta-vfd-b");
     rig.set_watchdog(None);
     rig.connect_with(STATION, &delta_parameters(&[(12, 1)]), PPO3);
+    await_inputs(&mut rig, STATION);
     for (connected, diagnosis) in
         [(false, "08 04 00 02 08 DB 0A 03 00 00000000000000"), (true, "00 04 00 02 08 DB")]
     {

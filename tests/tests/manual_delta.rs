@@ -4,7 +4,7 @@ mod manual;
 
 use dpgate_core::modbus::Operation;
 use dpgate_sim::rig::Rig;
-use dpgate_tests::{STATION, delta_parameters, hex, rig};
+use dpgate_tests::{STATION, await_inputs, delta_parameters, hex, rig};
 use manual::{count, hold, pkw};
 
 const PPO1: &[u8] = &[0xF3, 0xF1];
@@ -14,7 +14,8 @@ const ALARM_ONLY: (usize, u16) = (12, 1);
 
 fn connected(profile: &str, changes: &[(usize, u16)], module: &[u8]) -> Rig {
     let mut rig = rig(profile);
-    assert_eq!(rig.connect_with(STATION, &delta_parameters(changes), module), hex("00 0C 00 02 08DB"));
+    rig.connect_with(STATION, &delta_parameters(changes), module);
+    assert_eq!(await_inputs(&mut rig, STATION), hex("00 0C 00 02 08DB"));
     rig
 }
 
@@ -149,7 +150,8 @@ fn loss_sp_com_treat_and_the_16_byte_diagnosis() {
 
 #[test]
 fn an_exception_on_process_data_shows_as_status_2_and_stops_nothing() {
-    let mut rig = connected("delta-vfd-b", &[(4, 0x7500), (5, 0x07FD), (8, 0)], PPO3);
+    let mut rig = rig("delta-vfd-b");
+    rig.connect_with(STATION, &delta_parameters(&[(4, 0x7500), (5, 0x07FD), (8, 0)]), PPO3);
     assert_eq!(hold(&mut rig, "0012 1388", 3000).0, hex("0202 0000"));
     assert_eq!(rig.known_diagnosis(STATION), hex("08 0C 00 02 08DB 0A 02 02 00000000000000"));
     assert_eq!(rig.drive(STATION).motor().hz, 50.0);

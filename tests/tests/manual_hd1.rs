@@ -3,14 +3,15 @@
 mod manual;
 
 use dpgate_sim::rig::Rig;
-use dpgate_tests::{STATION, hex, rig};
+use dpgate_tests::{STATION, await_inputs, hex, rig};
 use manual::{count, hold, pkw};
 
 const NO_PKW: &str = "0000 0000 0000 0000";
 
 fn connected() -> Rig {
     let mut rig = rig("imo-hd1");
-    assert_eq!(rig.connect_with(STATION, &[], &[0xF3, 0xFB]), hex("00 0C 00 02 4844"));
+    rig.connect_with(STATION, &[], &[0xF3, 0xFB]);
+    assert_eq!(await_inputs(&mut rig, STATION), hex("00 0C 00 02 4844"));
     rig
 }
 
@@ -45,14 +46,14 @@ fn pkw_examples_1_and_2_read_and_write_address_4() {
 
 #[test]
 fn pzd_example_1_reports_the_speed_in_pzd3() {
-    let mut rig = connected();
+    let mut rig = rig("imo-hd1");
     rig.drive(STATION).set_register(0x0F0E, 8);
+    rig.connect(STATION);
     // 0.33 Hz is the example's 10 rpm.
     let (inputs, traffic) = hold(&mut rig, &format!("{NO_PKW} {}", pzd("8001 0021")), 2000);
     assert_eq!(inputs[8..], hex(&pzd("C101 0021 000A")));
     let writes: Vec<_> = traffic.iter().filter_map(|one| one.write()).collect();
-    assert_eq!(writes[..2], [(0x2001, 0x21), (0x2000, 1)]);
-    assert!(writes.iter().all(|write| write.0 != 0x2009));
+    assert_eq!(writes[..3], [(0x2001, 0x21), (0x2009, 0), (0x2000, 1)]);
 }
 
 #[test]

@@ -3,7 +3,7 @@
 mod manual;
 
 use dpgate_sim::rig::Rig;
-use dpgate_tests::{STATION, hex, rig};
+use dpgate_tests::{STATION, await_inputs, hex, rig};
 use manual::{count, hold, pkw};
 
 const PARAMETERS: &str = "000000 1001 1002 0000 0000 1001 1003 1004 1005 0000 0000 0000 0000 0000";
@@ -11,7 +11,8 @@ const WELL: &str = "00 0C 00 02 0D0F";
 
 fn connected(module: &str) -> Rig {
     let mut rig = rig("shihlin-pd301");
-    assert_eq!(rig.connect_with(STATION, &hex(PARAMETERS), &hex(module)), hex(WELL));
+    rig.connect_with(STATION, &hex(PARAMETERS), &hex(module));
+    assert_eq!(await_inputs(&mut rig, STATION), hex(WELL));
     rig
 }
 

@@ -60,6 +60,8 @@ pub(crate) struct Inputs {
 pub(crate) struct Report {
     pub(crate) inputs: Inputs,
     pub(crate) diagnosis: Diagnosis,
+    /// Some input word has yet to be read from the drive, so Stat_Diag is set.
+    pub(crate) unread: bool,
     pub(crate) command_bits: Pzd,
     pub(crate) plugin_failed: bool,
 }
@@ -69,9 +71,15 @@ impl Report {
     pub(crate) const BLANK: Self = Self {
         inputs: Inputs { words: Words { pkw: [0; 4], pzd: [0; MAX_PZD] }, request: 0 },
         diagnosis: Diagnosis::NONE,
+        unread: true,
         command_bits: [u16::MAX; MAX_PZD],
         plugin_failed: false,
     };
+
+    /// Whether the master has anything to learn from Slave_Diag.
+    pub(super) fn has_diagnosis(&self) -> bool {
+        self.unread || self.diagnosis != Diagnosis::NONE
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -83,6 +91,15 @@ enum Validity {
     Valid,
 }
 
+/// How far the drive side's wish for new outputs has come.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Resend {
+    No,
+    Asked,
+    /// A telegram has come since. Under Sync it has yet to be put in force.
+    Heard,
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Image {
     news: Deque<Entry, BACKLOG>,
@@ -90,7 +107,7 @@ pub(crate) struct Image {
     outputs: Words,
     validity: Validity,
     request: u16,
-    resend: bool,
+    resend: Resend,
     /// Something has happened that the drive side should wake up for.
     pub(super) stirred: bool,
     pub(super) report: Report,
@@ -105,7 +122,7 @@ impl Image {
             outputs: Words::default(),
             validity: Validity::Lost,
             request: 0,
-            resend: false,
+            resend: Resend::No,
             stirred: false,
             report: Report::BLANK,
             diagnosis_unread: false,
@@ -121,13 +138,21 @@ impl Image {
         self.validity == Validity::Cleared
     }
 
-    /// Whether `inputs` hold the response to `request`, and not to an earlier one (rule 8).
+    /// Whether `inputs` hold the response to `request`, and not to an earlier one.
     #[inline(always)]
     pub(super) fn answers(&self, inputs: &Inputs, request: Option<&Pkw>) -> bool {
         inputs.request == self.request && request.is_none_or(|pkw| same(pkw, &self.outputs.pkw))
     }
 
-    /// Puts outputs in force. Changed commands queue up; anything else merges (rule 6).
+    /// Notes that the master has just sent outputs.
+    #[inline(always)]
+    pub(super) fn hear(&mut self) {
+        if self.resend == Resend::Asked {
+            self.resend = Resend::Heard;
+        }
+    }
+
+    /// Puts outputs in force. Changed commands queue up; anything else merges.
     #[inline(always)]
     pub(super) fn apply(&mut self, words: &Words, master: u8) {
         let (mut changed, mut commanded) = (0, 0);
@@ -139,15 +164,18 @@ impl Image {
         }
         let asked = !same(&words.pkw, &self.outputs.pkw);
         let first = self.validity != Validity::Valid;
-        let resent = core::mem::take(&mut self.resend);
-        if changed == 0 && !asked && !first && !resent {
+        let resent = self.resend == Resend::Heard;
+        if resent {
+            self.resend = Resend::No;
+        } else if changed == 0 && !asked && !first {
             return;
         }
         self.outputs = *words;
         self.validity = Validity::Valid;
         self.request = self.request.wrapping_add(asked.into());
         let request = self.request;
-        let merges = commanded == 0 && !first && (!asked || self.news.is_full());
+        // PKW requests leave half of the room to commands.
+        let merges = commanded == 0 && !first && (!asked || self.news.len() >= BACKLOG / 2);
         match self.news.back_mut() {
             Some(Entry { news: News::Outputs(last), .. }) if merges => {
                 last.words = *words;
@@ -159,9 +187,9 @@ impl Image {
     }
 
     /// Passes the outputs in force on again, if the drive side has asked for that and the master,
-    /// whose newer outputs wait for a Sync, still means them (rule 5).
+    /// whose newer outputs wait for a Sync, still means them.
     pub(super) fn reaffirm(&mut self, held: &Words, master: u8) {
-        if self.resend && self.validity == Validity::Valid && held.pzd == self.outputs.pzd {
+        if self.resend == Resend::Heard && self.validity == Validity::Valid && held.pzd == self.outputs.pzd {
             let words = self.outputs;
             self.apply(&words, master);
         }
@@ -183,8 +211,7 @@ impl Image {
         }
     }
 
-    /// The master is lost. Its PKW request is remembered, so that a write which it still repeats
-    /// on its return does not run twice.
+    /// The master is lost. Its PKW request stands until it starts the slave up again.
     pub(super) fn lose(&mut self, cause: Cause) {
         self.validity = Validity::Lost;
         self.push(News::Halt(cause));
@@ -194,8 +221,12 @@ impl Image {
     pub(super) fn begin_session(&mut self, keep_inputs: bool) {
         let old = self.report;
         if !old.plugin_failed {
-            self.report =
-                if keep_inputs { Report { command_bits: [u16::MAX; MAX_PZD], ..old } } else { Report::BLANK };
+            self.report = Report::BLANK;
+            if keep_inputs {
+                self.report.inputs = old.inputs;
+                self.report.diagnosis = old.diagnosis;
+                self.report.unread = old.unread;
+            }
         }
         self.withdraw_request();
         self.push(News::Session);
@@ -214,7 +245,8 @@ impl Image {
         self.news.iter().any(|entry| entry.overrun || entry.news == News::Session)
     }
 
-    fn withdraw_request(&mut self) {
+    /// Whatever PKW request comes next is a new one.
+    pub(super) fn withdraw_request(&mut self) {
         self.outputs.pkw = [0; 4];
         self.request = self.request.wrapping_add(1);
     }
@@ -234,6 +266,10 @@ impl Image {
         let _ = self.events.push_back(event);
     }
 
+    pub(crate) fn backlog(&self) -> usize {
+        self.news.len()
+    }
+
     pub(crate) fn take_news(&mut self) -> Option<Entry> {
         self.news.pop_front()
     }
@@ -242,15 +278,16 @@ impl Image {
         self.events.pop_front()
     }
 
-    /// Asks for the next telegram even if nothing in it changes (rule 5).
+    /// Asks for the next telegram even if nothing in it changes.
     pub(crate) fn ask_again(&mut self) {
-        self.resend = true;
+        self.resend = Resend::Asked;
     }
 
     /// Takes a report, unless it was made for parameters that have since been replaced.
-    pub(crate) fn publish(&mut self, report: &Report) {
+    pub(super) fn publish(&mut self, report: &Report) {
         if report.plugin_failed || !self.session_waits() {
-            self.diagnosis_unread |= report.diagnosis != self.report.diagnosis;
+            self.diagnosis_unread |=
+                report.diagnosis != self.report.diagnosis || report.unread != self.report.unread;
             self.report = *report;
         }
     }

@@ -4,7 +4,7 @@ mod cyclic;
 mod startup;
 
 use super::frame::{Frame, MAX_REPLY_DATA, Reply, Status};
-use super::image::{Image, Inputs, Words};
+use super::image::{Image, Inputs, Report, Words};
 use super::parameters::Terms;
 use super::retry::{Novelty, RetryRecord};
 use super::sap;
@@ -38,12 +38,22 @@ struct Owner {
     heard: Instant,
 }
 
+/// Whether Clear_Data is in force.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+enum Clear {
+    #[default]
+    No,
+    Yes,
+    /// The master has started over, and may never send a Global_Control. It is taken to be in STOP
+    /// for as long as it sends zeros.
+    WhileZeros,
+}
+
 #[derive(Clone, Copy, Debug, Default)]
 struct Exchange {
     /// When outputs last arrived; `None` once their absence has been reported.
     fed: Option<Instant>,
-    /// Clear_Data is in force.
-    cleared: bool,
+    clear: Clear,
     synced: bool,
     /// Outputs that wait for the next Sync.
     held: Option<Words>,
@@ -84,6 +94,7 @@ enum Change {
     None,
     /// The words keep their meaning.
     Shape,
+    /// They do not, or there are more to read.
     Meaning,
 }
 
@@ -106,6 +117,8 @@ pub struct Slave {
     retry: RetryRecord,
     called: Option<Instant>,
     last_rejection: Option<Rejection>,
+    /// When Stat_Diag last told the owner to wait for inputs that have yet to be read.
+    pub(crate) kept_waiting: Instant,
     pub(crate) choice: Choice,
     pub(crate) image: Image,
 }
@@ -130,6 +143,7 @@ impl Slave {
             retry: RetryRecord::EMPTY,
             called: None,
             last_rejection: None,
+            kept_waiting: Instant::ZERO,
             choice: Choice::default_of(description),
             image: Image::new(),
         }
@@ -156,6 +170,18 @@ impl Slave {
         self.leave(cause);
     }
 
+    /// Takes the drive side's inputs and diagnosis.
+    pub(crate) fn publish(&mut self, report: &Report) {
+        let was_unread = self.image.report.unread;
+        self.image.publish(report);
+        // Freeze must not keep words that were never read beyond the Stat_Diag that marks them.
+        if let State::DataExchange(_, Exchange { frozen: Some(frozen), .. }) = &mut self.state
+            && was_unread
+        {
+            *frozen = self.image.report.inputs;
+        }
+    }
+
     /// Runs the timers, and says when they are next due. Either side may call it, so a master is
     /// given up on time even if the DP side has died.
     #[inline(always)]
@@ -176,7 +202,8 @@ impl Slave {
             return watchdog_at.min(silent_at);
         }
         // Clear_Data stands: a master that returns may still be in STOP, and its zeros are no outputs.
-        (exchange.fed, exchange.held) = (None, None);
+        exchange.fed = None;
+        exchange.held = None;
         self.retry.forget();
         self.image.lose(Cause::Silence);
         watchdog_at
@@ -217,7 +244,7 @@ impl Slave {
         }
         match request.destination_sap {
             None if request.source_sap.is_none() => self.data_exchange(request, bus.now, reply),
-            Some(sap::SLAVE_DIAG) => self.slave_diag(request, reply),
+            Some(sap::SLAVE_DIAG) => self.slave_diag(request, bus.now, reply),
             Some(sap::SET_PRM) => {
                 self.set_prm(request, *verdict, bus);
                 reply.short_ack();

@@ -1,13 +1,17 @@
-//! The parameter channel: one PKW request, its task and its response (rule 8).
+//! The parameter channel: the master's request, what the drive is asked for it, and the response.
 
-use super::commands::moves;
-use crate::plugin::{Drive, Link, Pkw, Plugin, Refusal, Task};
-use crate::profile::{Effect, Profile, Write};
+use super::command::Command;
+use super::setbacks::{Setbacks, Verdict};
+use crate::modbus::Failure;
+use crate::plugin::{Link, Pkw, Refusal};
+use crate::profile::Write;
 use crate::time::{Duration, Instant};
-use heapless::Vec;
+use heapless::{Deque, Vec};
 
 /// The least time between two reads for a request that the master keeps up.
 const REREAD_AFTER: Duration = Duration::from_millis(100);
+/// The same for a read that the drive ignores, which costs a time-out.
+const RETRY_IGNORED_AFTER: Duration = Duration::from_millis(3000);
 
 /// A request, and which change of the master's PKW words it was.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -16,138 +20,216 @@ pub(super) struct Ticket {
     pub(super) serial: u16,
 }
 
-/// A write that has been accepted. It is made even if the master withdraws the request.
+/// One request to the drive, on a ticket's behalf.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct ParameterWrite {
-    pub(super) ticket: Ticket,
-    pub(super) write: Write,
-    pub(super) effect: Effect,
-    pub(super) moves: bool,
+pub(super) enum Errand {
+    Read(Ticket, u16),
+    /// A read that shows whether the write is needed.
+    Check(Ticket, Write),
+    Write(Ticket, Write),
 }
 
+/// How a write gets to the drive.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum State {
+pub(super) enum Route {
+    Direct,
+    /// The master has made it before, and a second write might wear the EEPROM.
+    CheckFirst,
+    /// It is a command, and waits among the others.
+    Queue(Command),
+}
+
+/// A write that has been accepted. It is made even if the master withdraws the request.
+#[derive(Clone, Copy, Debug)]
+struct Accepted {
+    ticket: Ticket,
+    write: Write,
+    route: Route,
+    setbacks: Setbacks,
+}
+
+/// What has become of the master's present request.
+#[derive(Clone, Copy, Debug, Default)]
+enum Progress {
     /// The plugin has yet to be asked, or answers by itself.
+    #[default]
     Asking,
-    /// With the time of the last answer.
-    Reading(u16, Option<Instant>),
+    /// The same, for a request that a master has held through its start-up.
+    AskingAgain,
+    Reading {
+        register: u16,
+        answered_at: Option<Instant>,
+        setbacks: Setbacks,
+    },
     Written,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct Channel {
-    profile: Profile<'static>,
-    may_write: bool,
     ticket: Ticket,
-    state: State,
-    response: Pkw,
-    writes: Vec<ParameterWrite, 2>,
+    progress: Progress,
+    writes: Vec<Accepted, 2>,
+    /// For the plugin, which learns every result.
+    results: Deque<(Ticket, Result<u16, Refusal>), 4>,
 }
 
 impl Channel {
-    pub(super) fn new(profile: Profile<'static>, may_write: bool) -> Self {
-        Self {
-            profile,
-            may_write,
-            ticket: Ticket::default(),
-            state: State::Asking,
-            response: [0; 4],
-            writes: Vec::new(),
-        }
+    pub(super) fn ticket(&self) -> Ticket {
+        self.ticket
     }
 
-    /// The response, and the serial of the request that it belongs to.
-    pub(super) fn response(&self) -> (Pkw, u16) {
-        (self.response, self.ticket.serial)
+    /// Takes the PKW words of a telegram, which may be a master's `first`. Returns whether they are a
+    /// new request.
+    pub(super) fn take(&mut self, ticket: Ticket, first: bool) -> bool {
+        if ticket == self.ticket {
+            return false;
+        }
+        let is_held = first && ticket.words == self.ticket.words;
+        self.progress = if is_held { Progress::AskingAgain } else { Progress::Asking };
+        self.ticket = ticket;
+        true
     }
 
-    pub(super) fn take(&mut self, ticket: Ticket) {
-        if ticket != self.ticket {
-            (self.ticket, self.state, self.response) = (ticket, State::Asking, [0; 4]);
-        }
+    /// Whether the plugin is to be asked what the request does. With no room for a write, the
+    /// request waits its turn.
+    pub(super) fn is_asking(&self) -> bool {
+        matches!(self.progress, Progress::Asking | Progress::AskingAgain)
     }
 
-    /// Asks the plugin what the request does, unless the drive is already at work on it.
-    pub(super) fn ask(&mut self, plugin: &mut dyn Plugin, drive: &Drive<'_>) {
-        if self.state != State::Asking {
-            return;
+    pub(super) fn is_repeated(&self) -> bool {
+        matches!(self.progress, Progress::AskingAgain)
+    }
+
+    pub(super) fn has_room(&self) -> bool {
+        !self.writes.is_full()
+    }
+
+    pub(super) fn read(&mut self, register: u16) {
+        self.progress = Progress::Reading { register, answered_at: None, setbacks: Setbacks::default() };
+    }
+
+    pub(super) fn write(&mut self, write: Write, route: Route) {
+        self.progress = Progress::Written;
+        let _ =
+            self.writes.push(Accepted { ticket: self.ticket, write, route, setbacks: Setbacks::default() });
+    }
+
+    pub(super) fn refuse(&mut self, refusal: Refusal) {
+        self.progress = Progress::Written;
+        self.conclude(self.ticket, Err(refusal));
+    }
+
+    fn conclude(&mut self, ticket: Ticket, result: Result<u16, Refusal>) {
+        // The station takes the results after every request, and there are at most three at a time.
+        let _ = self.results.push_back((ticket, result));
+    }
+
+    pub(super) fn take_result(&mut self) -> Option<(Ticket, Result<u16, Refusal>)> {
+        self.results.pop_front()
+    }
+
+    /// The next errand, and when. A read that the drive ignores is `troubled`.
+    pub(super) fn next(&self, period: Duration, troubled: bool) -> Option<(Instant, Errand)> {
+        let direct = self.writes.iter().find_map(|&Accepted { ticket, write, route, .. }| match route {
+            Route::Direct => Some(Errand::Write(ticket, write)),
+            Route::CheckFirst => Some(Errand::Check(ticket, write)),
+            Route::Queue(_) => None,
+        });
+        if let Some(errand) = direct {
+            return (!troubled).then_some((Instant::ZERO, errand));
         }
-        self.response = [0; 4];
-        match plugin.parameter_task(self.ticket.words, drive) {
-            Task::Answer(response) => self.response = response,
-            Task::Read(register) => self.state = State::Reading(register, None),
-            Task::Write(_) if !self.may_write => {
-                self.state = State::Written;
-                self.answer(plugin, self.ticket, Err(Refusal::NotPermitted));
-            }
-            // With no room, the request waits its turn: the plugin is asked again.
-            Task::Write(write) => {
-                let effect = self.profile.effect(write);
-                let moves = moves(self.profile, write, effect);
-                if self.writes.push(ParameterWrite { ticket: self.ticket, write, effect, moves }).is_ok() {
-                    self.state = State::Written;
+        let Progress::Reading { register, answered_at, setbacks } = self.progress else { return None };
+        let pause = if setbacks.is_ignored() { RETRY_IGNORED_AFTER } else { period.max(REREAD_AFTER) };
+        let at = answered_at.map_or(Instant::ZERO, |at| at + pause);
+        (setbacks.is_ignored() == troubled).then_some((at, Errand::Read(self.ticket, register)))
+    }
+
+    /// Takes the end of an errand that began at `began`.
+    pub(super) fn finish(&mut self, errand: Errand, verdict: Verdict, value: Option<u16>, began: Instant) {
+        match errand {
+            Errand::Read(ticket, _) => {
+                let Progress::Reading { answered_at, setbacks, .. } = &mut self.progress else { return };
+                if ticket != self.ticket {
+                    return;
+                }
+                setbacks.note(verdict, began);
+                if verdict == Verdict::Done || setbacks.problem().is_some() {
+                    *answered_at = Some(began);
+                    self.conclude(ticket, result_of(verdict, value.unwrap_or_default()));
                 }
             }
+            Errand::Check(ticket, write) if value == Some(write.value) => {
+                self.finish_write(|accepted| accepted.ticket == ticket, Verdict::Done, began);
+            }
+            Errand::Check(ticket, _) => {
+                for accepted in self.writes.iter_mut().filter(|accepted| accepted.ticket == ticket) {
+                    accepted.route = Route::Direct;
+                }
+            }
+            Errand::Write(ticket, _) => {
+                self.finish_write(|accepted| accepted.ticket == ticket, verdict, began)
+            }
         }
+    }
+
+    pub(super) fn awaits(&self, command: Command) -> bool {
+        self.writes.iter().any(|accepted| accepted.route == Route::Queue(command))
+    }
+
+    /// Takes the end of a command, which may be one of these writes. A stop is tried until it is answered.
+    pub(super) fn finish_command(&mut self, command: Command, verdict: Verdict, now: Instant) {
+        let is_retried = command.firmness().is_some()
+            && matches!(verdict, Verdict::Missed(_) | Verdict::Absent | Verdict::Unclear);
+        if !is_retried {
+            self.finish_write(|accepted| accepted.route == Route::Queue(command), verdict, now);
+        }
+    }
+
+    fn finish_write(&mut self, which: impl Fn(&Accepted) -> bool, verdict: Verdict, now: Instant) {
+        let Some(index) = self.writes.iter().position(which) else { return };
+        let setbacks = &mut self.writes[index].setbacks;
+        setbacks.note(verdict, now);
+        if verdict != Verdict::Busy || setbacks.problem().is_some() {
+            let Accepted { ticket, write, .. } = self.writes.remove(index);
+            self.conclude(ticket, result_of(verdict, write.value));
+        }
+    }
+
+    /// Answers for the commands that have been dropped from the queue.
+    pub(super) fn cancel_unless(&mut self, waits: impl Fn(Command) -> bool) {
+        self.refuse_writes(
+            Refusal::Cancelled,
+            |route| matches!(route, Route::Queue(command) if !waits(command)),
+        );
     }
 
     /// Answers at once for a lost drive, so that no write lies in wait for its return.
-    /// Returns whether one of the writes was a stop.
-    pub(super) fn fail(&mut self, plugin: &mut dyn Plugin, link: Link) -> bool {
+    pub(super) fn fail(&mut self, link: Link) {
         let refusal = if link == Link::Damaged { Refusal::Damaged } else { Refusal::NoReply };
-        if let State::Reading(..) = self.state {
-            self.answer(plugin, self.ticket, Err(refusal));
+        if let Progress::Reading { answered_at, setbacks, .. } = &mut self.progress
+            && *answered_at != Some(Instant::ZERO)
+        {
+            *answered_at = Some(Instant::ZERO);
+            *setbacks = Setbacks::default();
+            self.conclude(self.ticket, Err(refusal));
         }
-        let stop = self.writes.iter().any(|job| job.effect.stop);
-        self.refuse_writes(plugin, refusal, |_| true);
-        stop
+        self.refuse_writes(refusal, |_| true);
     }
 
-    /// A stop cancels the motion commands before it, whichever way they came (rule 4).
-    pub(super) fn cancel_motion(&mut self, plugin: &mut dyn Plugin) {
-        self.refuse_writes(plugin, Refusal::Cancelled, |job| job.moves);
-    }
-
-    fn refuse_writes(
-        &mut self,
-        plugin: &mut dyn Plugin,
-        refusal: Refusal,
-        which: fn(&ParameterWrite) -> bool,
-    ) {
-        while let Some(index) = self.writes.iter().position(which) {
-            let job = self.writes.remove(index);
-            self.answer(plugin, job.ticket, Err(refusal));
+    fn refuse_writes(&mut self, refusal: Refusal, which: impl Fn(Route) -> bool) {
+        while let Some(index) = self.writes.iter().position(|accepted| which(accepted.route)) {
+            let accepted = self.writes.remove(index);
+            self.conclude(accepted.ticket, Err(refusal));
         }
     }
+}
 
-    pub(super) fn write(&self) -> Option<&ParameterWrite> {
-        self.writes.first()
-    }
-
-    /// The write leaves the queue as it is sent, since it is never sent twice.
-    pub(super) fn begin_write(&mut self) {
-        if !self.writes.is_empty() {
-            self.writes.remove(0);
-        }
-    }
-
-    /// The register to read, for which request, and when.
-    pub(super) fn read(&self, period: Duration) -> Option<(Instant, u16, Ticket)> {
-        let State::Reading(register, last) = self.state else { return None };
-        Some((last.map_or(Instant::ZERO, |last| last + period.max(REREAD_AFTER)), register, self.ticket))
-    }
-
-    pub(super) fn note_read(&mut self, ticket: Ticket, now: Instant) {
-        if let (State::Reading(_, last), true) = (&mut self.state, ticket == self.ticket) {
-            *last = Some(now);
-        }
-    }
-
-    /// The plugin learns every result, and the master only that of its present request.
-    pub(super) fn answer(&mut self, plugin: &mut dyn Plugin, ticket: Ticket, result: Result<u16, Refusal>) {
-        let response = plugin.parameter_answer(ticket.words, result);
-        if ticket == self.ticket {
-            self.response = response;
-        }
+fn result_of(verdict: Verdict, value: u16) -> Result<u16, Refusal> {
+    match verdict {
+        Verdict::Done => Ok(value),
+        Verdict::Refused(code) => Err(Refusal::Exception(code)),
+        Verdict::Busy => Err(Refusal::Exception(super::setbacks::BUSY)),
+        Verdict::Missed(Failure::Damaged) => Err(Refusal::Damaged),
+        Verdict::Missed(_) | Verdict::Absent | Verdict::Unclear => Err(Refusal::NoReply),
     }
 }

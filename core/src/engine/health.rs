@@ -1,115 +1,159 @@
-//! Whether the drive is there (rule 9), and whether a reply can be believed.
+//! The drive's health: the state machine that decides whether the drive is there.
 
-use crate::event::Event;
-use crate::modbus::{Failure, Operation};
 use crate::plugin::Link;
-use crate::profile::{Limit, Profile};
 use crate::time::{Duration, Instant};
 
+/// Failed attempts in a row that lose a drive.
 const ATTEMPTS: u8 = 3;
+/// Attempts that were cut short lose it only after a silence of this length.
+const HASTY_SILENCE: Duration = Duration::from_millis(1000);
+/// A restart that lasts longer is shown in the diagnosis, since the inputs have grown old.
+const QUIET_RESTART: Duration = Duration::from_millis(1200);
 
-#[derive(Clone, Debug, Default)]
-pub(super) struct Health {
-    /// Failed attempts in a row.
-    failures: u8,
-    found: bool,
-    lost: Option<Link>,
-    /// After a reset: until when the drive wants to be left alone.
-    resting_until: Instant,
-    /// After a reset: until when silence is forgiven.
-    restarting_until: Instant,
+/// Only a `Present` drive gets anything but stops and status reads.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Health {
+    /// It has not answered since the gateway started.
+    Unheard(Silence),
+    Present,
+    /// It has missed a request, and may have restarted.
+    Missing(Silence),
+    /// It was reset at `since`, and its silence is forgiven until `until`.
+    Restarting {
+        since: Instant,
+        until: Instant,
+        overdue: bool,
+    },
+    /// With `stirring`, it has just answered a write, and a read may find it.
+    Lost {
+        link: Link,
+        since: Instant,
+        stirring: bool,
+    },
+}
+
+/// The failed attempts since the last answer.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) struct Silence {
+    attempts: u8,
+    since: Option<Instant>,
+    /// Some were cut short.
+    hasty: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Change {
+    /// With a value or with an exception.
+    Answered { read: bool },
+    /// A read of the status, or an output, got no good reply.
+    Failed { link: Link, hasty: bool },
+    /// Some other request got none. A drive may ignore those, so this only prompts a status read.
+    Skipped,
+    /// It was sent a reset, after which it may be deaf for this long.
+    Reset(Duration),
+}
+
+/// What a change means to the station.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum News {
+    /// For the first time, or after it was lost.
+    Found,
+    /// After a silence too short to lose it.
+    Back,
+    Lost(Link),
 }
 
 impl Health {
-    pub(super) fn failures(&self) -> u8 {
-        self.failures
-    }
-
-    /// The drive has answered, and has not been lost since.
-    pub(super) fn is_found(&self) -> bool {
-        self.found
-    }
-
-    pub(super) fn lost(&self) -> Option<Link> {
-        self.lost
-    }
-
-    pub(super) fn resting_until(&self) -> Instant {
-        self.resting_until
-    }
-
-    /// The drive is silent and would only waste the line's time.
-    pub(super) fn is_absent(&self) -> bool {
-        self.lost.is_some()
-            || self.failures >= ATTEMPTS
-            || (self.failures > 0 && self.restarting_until > Instant::ZERO)
-    }
-
-    pub(super) fn answered(&mut self, now: Instant) -> Option<Event> {
-        // Once the drive is back from its restart, silence counts again.
-        if self.failures > 0 || now >= self.restarting_until {
-            self.restarting_until = Instant::ZERO;
-        }
-        (self.failures, self.lost) = (0, None);
-        (!core::mem::replace(&mut self.found, true)).then_some(Event::DriveFound)
-    }
-
-    pub(super) fn failed(&mut self, failure: Failure, now: Instant) -> Option<Event> {
-        self.failures = self.failures.saturating_add(1);
-        if now < self.restarting_until {
-            return None;
-        }
-        self.restarting_until = Instant::ZERO;
-        if self.failures < ATTEMPTS || self.lost.is_some() {
-            return None;
-        }
-        let link = if failure == Failure::Damaged { Link::Damaged } else { Link::Silent };
-        (self.lost, self.found) = (Some(link), false);
-        Some(Event::DriveLost(link))
-    }
-
-    /// A reset was sent, and the drive may be deaf for a while.
-    pub(super) fn reset(&mut self, profile: Profile<'_>, now: Instant) {
-        let (wait, restart) = (profile.limit(Limit::ResetWaitMs), profile.limit(Limit::RestartMs));
-        self.resting_until = now + Duration::from_millis(wait.into());
-        // Resets that follow each other must not hide a drive that has gone.
-        if wait.max(restart) > 0 && self.failures == 0 {
-            self.restarting_until = now + Duration::from_millis(wait.max(restart).into());
-        }
-    }
-}
-
-/// The late replies that may still come from one drive, to reads or to writes.
-///
-/// RTU has no transaction number, so a reply that comes after its time-out looks like the answer
-/// to the next request. For one more time-out, therefore, a reply is believed only if the request
-/// is the very same, and so has the same answer.
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Doubt {
-    unanswered: Option<Operation>,
-    until: Instant,
-    /// Until when replies to other requests than `unanswered` may be about.
-    mixed_until: Instant,
-}
-
-impl Doubt {
-    /// From when a reply to this request can be believed.
-    pub(super) fn clear_at(&self, operation: Operation) -> Instant {
-        if self.unanswered == Some(operation) { self.mixed_until } else { self.until.max(self.mixed_until) }
-    }
-
-    /// Notes the end of an attempt that began at `began`, and whose reply could come until `latest`.
-    pub(super) fn note(&mut self, operation: Operation, answered: bool, began: Instant, latest: Instant) {
-        let clear = began >= self.clear_at(operation);
-        if !answered {
-            if self.unanswered != Some(operation) {
-                self.mixed_until = self.mixed_until.max(self.until);
+    /// The only way from one state to another.
+    pub(super) fn change(&mut self, change: Change, now: Instant) -> Option<News> {
+        let (next, news) = match (*self, change) {
+            // A drive that takes writes and shows no status stays lost, or it would come and go.
+            (Self::Lost { link, since, .. }, Change::Answered { read: false }) => {
+                (Self::Lost { link, since, stirring: true }, None)
             }
-            (self.unanswered, self.until) = (Some(operation), latest);
-        } else if began < self.until {
-            // If that was the late reply, this attempt's own is still to come.
-            self.until = if clear { latest } else { self.until };
-            self.mixed_until = self.until;
+            (Self::Unheard(_) | Self::Lost { .. }, Change::Answered { .. }) => {
+                (Self::Present, Some(News::Found))
+            }
+            (Self::Restarting { .. }, Change::Answered { read: false }) => return None,
+            (Self::Missing(_) | Self::Restarting { .. }, Change::Answered { .. }) => {
+                (Self::Present, Some(News::Back))
+            }
+            (Self::Present, Change::Answered { .. }) => return None,
+
+            (Self::Lost { link, since, .. }, Change::Failed { .. }) => {
+                (Self::Lost { link, since, stirring: false }, None)
+            }
+            (Self::Restarting { since, until, .. }, Change::Failed { .. }) if now < until => {
+                (Self::Restarting { since, until, overdue: now - since >= QUIET_RESTART }, None)
+            }
+            (Self::Restarting { since, overdue: true, .. }, Change::Failed { link, .. }) => {
+                (Self::Lost { link, since, stirring: false }, Some(News::Lost(link)))
+            }
+            (was, Change::Failed { link, hasty }) => {
+                let silence = was.silence().and_one_more(hasty, now);
+                match silence.loses_drive(now) {
+                    Some(since) => (Self::Lost { link, since, stirring: false }, Some(News::Lost(link))),
+                    None if matches!(was, Self::Unheard(_)) => (Self::Unheard(silence), None),
+                    None => (Self::Missing(silence), None),
+                }
+            }
+
+            (Self::Present, Change::Skipped) => (Self::Missing(Silence::default()), None),
+            (Self::Present | Self::Missing(_), Change::Reset(time)) => {
+                (Self::Restarting { since: now, until: now + time, overdue: false }, None)
+            }
+            (_, Change::Skipped | Change::Reset(_)) => return None,
+        };
+        *self = next;
+        news
+    }
+
+    fn silence(self) -> Silence {
+        match self {
+            Self::Unheard(silence) | Self::Missing(silence) => silence,
+            _ => Silence::default(),
         }
+    }
+
+    pub(super) fn is_present(self) -> bool {
+        self == Self::Present
+    }
+
+    /// It has answered, and has not been lost since.
+    pub(super) fn is_found(self) -> bool {
+        !matches!(self, Self::Unheard(_) | Self::Lost { .. })
+    }
+
+    /// It has missed its last request, and whether it is lost has yet to be seen.
+    pub(super) fn is_missing(self) -> bool {
+        matches!(self, Self::Missing(_)) || self.silence().attempts > 0
+    }
+
+    pub(super) fn is_lost(self) -> bool {
+        matches!(self, Self::Lost { .. })
+    }
+
+    /// What the PLC is told, if anything.
+    pub(super) fn link(self) -> Option<Link> {
+        match self {
+            Self::Lost { link, .. } => Some(link),
+            Self::Restarting { overdue: true, .. } => Some(Link::Exception(Link::UNANSWERED)),
+            _ => None,
+        }
+    }
+}
+
+impl Silence {
+    fn and_one_more(self, hasty: bool, now: Instant) -> Self {
+        Self {
+            attempts: self.attempts.saturating_add(1),
+            since: self.since.or(Some(now)),
+            hasty: self.hasty || hasty,
+        }
+    }
+
+    /// When it began, if it has lasted long enough.
+    fn loses_drive(self, now: Instant) -> Option<Instant> {
+        self.since.filter(|&since| self.attempts >= ATTEMPTS && (!self.hasty || now - since >= HASTY_SILENCE))
     }
 }

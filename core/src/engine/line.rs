@@ -1,19 +1,30 @@
 //! Who speaks next on a line that several drives share.
 
-use super::Plug;
-use super::station::{Job, Offer, Station};
-use crate::event::Cause;
-use crate::modbus::{Failure, Outcome, Request, Wire};
-use crate::time::{Duration, Instant};
+mod broadcast;
+mod chooser;
+mod survey;
 
-/// Changed outputs in a row, after which status gets a turn.
-const LONGEST_STREAK: u8 = 4;
-/// Repeated outputs get one part in this many of the line's time (rule 7).
+use super::peer::{Class, Turn};
+use super::setbacks::Verdict;
+use super::{Plug, Station};
+use crate::event::Cause;
+use crate::modbus::{BROADCAST, Failure, Operation, Outcome, Request, Wire};
+use crate::time::{Duration, Instant};
+use broadcast::Broadcast;
+use chooser::{Choice, Chooser};
+use survey::Survey;
+
+/// Repeated outputs get one part in this many of the line's time.
 const REPEAT_SHARE: u32 = 5;
-/// All troubled drives together get one part in this many: a margin under rule 10's tenth.
+/// All that is in vain gets one part in this many: a margin under guarantee 7's tenth.
 const TROUBLED_SHARE: u32 = 11;
 /// Noise that lasts longer than this no longer postpones a request.
 const LONGEST_DEFERRAL: Duration = Duration::from_millis(100);
+/// The time between two searches, with and without drives that need the line.
+const SEARCH_EVERY: Duration = Duration::from_millis(10_000);
+const IDLE_SEARCH_EVERY: Duration = Duration::from_millis(500);
+/// While many drives are missing, one request in this time still gets its whole time-out.
+const PATIENT_EVERY: Duration = Duration::from_millis(1000);
 
 /// What the host does next.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,20 +35,42 @@ pub enum Next {
     Wait(Instant),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Class {
-    Stop,
-    Troubled,
-    Output,
-    Repeat,
-    Routine,
+#[derive(Clone, Copy, Debug)]
+enum UnderWay {
+    Broadcast(Instant),
+    Turn { station: usize, class: Class, turn: Turn },
 }
 
+/// The last request to a drive.
 #[derive(Clone, Copy, Debug)]
-struct Turn {
+struct Last {
     station: usize,
     class: Class,
-    job: Job,
+    ended: Instant,
+    took: Duration,
+    /// It led up to another, which follows unless a stop is due.
+    leads_on: bool,
+    /// It got no reply: in a short wait, or in a whole time-out.
+    missed_in_haste: bool,
+    timed_out: bool,
+}
+
+/// From when each kind of turn that has only a share of the line may have another.
+#[derive(Clone, Copy, Debug, Default)]
+struct Shares {
+    repeat_at: Instant,
+    troubled_at: Instant,
+    search_at: Instant,
+    patient_at: Instant,
+}
+
+/// The changed outputs that have gone out since status had a turn.
+#[derive(Clone, Copy, Debug, Default)]
+struct Streak {
+    length: u8,
+    last_setpoint: Option<(usize, u16)>,
+    /// It has just been broken off for status, and a repeat may go ahead of the next as well.
+    broken: bool,
 }
 
 /// The scheduler of one Modbus line: stops first, then changed outputs, then status and PKW.
@@ -48,21 +81,20 @@ pub struct Line {
     wire: Wire,
     gap: Duration,
     poll_period: Duration,
+    behind_server: bool,
+    broadcast: Broadcast,
+    exiting: bool,
     /// When the line last fell silent.
     quiet_since: Instant,
     noisy_since: Instant,
-    under_way: Option<(usize, Class, Instant)>,
-    /// The station at which each [`Class`] begins its next search.
-    cursors: [usize; 5],
-    streak: u8,
-    last_setpoint: Option<(usize, u16)>,
-    /// Changed outputs had to give way to the last request.
-    crowded: bool,
+    under_way: Option<UnderWay>,
+    last: Option<Last>,
     /// The station whose write may have been answered by its own echo.
     ambiguous: Option<usize>,
-    repeat_at: Instant,
-    troubled_at: Instant,
-    exiting: bool,
+    /// The station at which each [`Class`] begins its next search.
+    cursors: [usize; Class::Routine as usize + 1],
+    streak: Streak,
+    shares: Shares,
     busy: Duration,
 }
 
@@ -72,21 +104,38 @@ impl Line {
         Self {
             wire,
             // Every drive hears every frame, so the longest gap holds for all.
-            gap: stations.iter().map(Station::gap).fold(wire.gap(), Duration::max),
+            gap: stations.iter().map(|station| station.peer.facts.gap).fold(wire.gap(), Duration::max),
             poll_period,
+            behind_server: false,
+            broadcast: Broadcast::new(stations),
+            exiting: false,
             quiet_since: Instant::ZERO,
             noisy_since: Instant::ZERO,
             under_way: None,
-            cursors: [0; 5],
-            streak: 0,
-            last_setpoint: None,
-            crowded: false,
+            last: None,
             ambiguous: None,
-            repeat_at: Instant::ZERO,
-            troubled_at: Instant::ZERO,
-            exiting: false,
+            cursors: Default::default(),
+            streak: Streak::default(),
+            shares: Shares::default(),
             busy: Duration::ZERO,
         }
+    }
+
+    /// When every drive that may be running is owed the ordinary stop, that goes to unit 0 first.
+    ///
+    /// This does nothing unless all the profiles share the stop's writes and obey broadcasts.
+    #[must_use]
+    pub fn with_broadcast_stop(mut self) -> Self {
+        self.broadcast.allow();
+        self
+    }
+
+    /// The requests go through a server that waits out a time-out of its own for a silent drive.
+    /// Shorter waits would pile requests up there, so only a round of new stops has them.
+    #[must_use]
+    pub const fn behind_server(mut self) -> Self {
+        self.behind_server = true;
+        self
     }
 
     /// The silence that is kept before every request.
@@ -105,11 +154,20 @@ impl Line {
             self.noisy_since = now;
         }
         self.quiet_since = now;
+        self.suspect_late_reply();
+    }
+
+    /// Bytes after a short wait may be the reply of a drive that is only slow, so that one is searched for next.
+    fn suspect_late_reply(&mut self) {
+        if let Some(Last { station, missed_in_haste: true, .. }) = self.last {
+            self.cursors[Class::Search as usize] = station;
+            self.shares.search_at = Instant::ZERO;
+        }
     }
 
     /// Chooses the next request. Call it after [`Station::exchange`], so that it knows the latest.
     pub fn next<P: Plug>(&mut self, stations: &mut [Station<P>], now: Instant) -> Next {
-        let mut wake = stations.iter().map(Station::wake_at).min().unwrap_or(Instant::NEVER);
+        let wake = stations.iter().map(Station::wake_at).min().unwrap_or(Instant::NEVER);
         if self.under_way.is_some() {
             return Next::Wait(wake);
         }
@@ -118,137 +176,111 @@ impl Line {
         if now < free_at {
             return Next::Wait(wake.min(free_at));
         }
-        let Some(Turn { station, class, job }) = self.choose(stations, now, &mut wake) else {
-            return Next::Wait(wake);
-        };
-        self.cursors[class as usize] = station + 1;
-        match class {
+        stations.iter_mut().for_each(|station| station.peer.mind_silence(self.gap, now));
+        let survey = Survey::of(stations.iter().map(|station| &station.peer), self.wire, self.gap);
+        let is_mid_stop = stations.iter().any(|station| station.peer.rest_of_stop().is_some());
+        if !is_mid_stop && let Some(operation) = self.broadcast.next(stations) {
+            self.under_way = Some(UnderWay::Broadcast(now));
+            return Next::Send(Request::new(BROADCAST, operation, survey.slowest_delay));
+        }
+
+        let peers = |index: usize| &stations[index].peer;
+        let mut chooser =
+            Chooser { line: self, peers: &peers, count: stations.len(), survey: &survey, now, wake };
+        let Some(choice) = chooser.choose() else { return Next::Wait(chooser.wake) };
+        let hasty = chooser.is_hasty(&choice);
+        let peer = &mut stations[choice.station].peer;
+        let Some(turn) = peer.begin(choice.job, hasty, now) else { return Next::Wait(now + self.gap) };
+        self.count_turn(&choice, &turn, &survey);
+        self.under_way = Some(UnderWay::Turn { station: choice.station, class: choice.class, turn });
+        let timeout =
+            if turn.hasty { survey.hasty_timeout(peer, turn.operation) } else { peer.facts.timeout };
+        Next::Send(Request::new(peer.facts.unit, turn.operation, timeout))
+    }
+
+    fn count_turn(&mut self, choice: &Choice, turn: &Turn, survey: &Survey) {
+        self.cursors[choice.class as usize] = choice.station + 1;
+        match choice.class {
             Class::Output => {
-                self.streak = self.streak.saturating_add(1);
-                self.last_setpoint = job.setpoint().map(|register| (station, register));
+                self.streak.length = self.streak.length.saturating_add(1);
+                self.streak.last_setpoint =
+                    turn.job.lone_setpoint().map(|register| (choice.station, register));
+                self.streak.broken = false;
             }
-            Class::Routine => (self.streak, self.last_setpoint) = (0, None),
-            Class::Stop | Class::Troubled | Class::Repeat => {}
-        }
-        self.under_way = Some((station, class, now));
-        Next::Send(stations[station].begin(job, self.wire, now))
-    }
-
-    fn choose<P: Plug>(&mut self, stations: &[Station<P>], now: Instant, wake: &mut Instant) -> Option<Turn> {
-        // No write counts as acknowledged until a read has shown whether the adapter echoes. So
-        // each stop goes out once, then that read, and then the stops again.
-        if let Some(last) = self.ambiguous.take() {
-            let untried = stations.iter().position(Station::has_untried_stop);
-            let index = untried.unwrap_or(last);
-            let station = stations.get(index)?;
-            let job = if untried.is_some() { station.stop_offer()?.job } else { station.probe()? };
-            return Some(Turn { station: index, class: Class::Stop, job });
-        }
-        let crowded = core::mem::take(&mut self.crowded);
-        let mut find = |class| self.find(stations, class, now, wake);
-        if let Some(turn) = find(Class::Stop) {
-            return Some(turn);
-        }
-        if self.exiting {
-            return None;
-        }
-        // On a line that is full of changes, this is the only chance that a repeat gets.
-        if let Some(turn) = find(Class::Troubled).or_else(|| crowded.then(|| find(Class::Repeat))?) {
-            return Some(turn);
-        }
-        let Some(output) = find(Class::Output) else {
-            return find(Class::Repeat).or_else(|| find(Class::Routine));
-        };
-        let ramping = output
-            .job
-            .setpoint()
-            .is_some_and(|register| self.last_setpoint == Some((output.station, register)));
-        let routine = if ramping || self.streak >= LONGEST_STREAK { find(Class::Routine) } else { None };
-        self.crowded = routine.is_some();
-        routine.or(Some(output))
-    }
-
-    /// The best offer of a class that is due. Those that are not bring `wake` forward.
-    fn find<P: Plug>(
-        &self,
-        stations: &[Station<P>],
-        class: Class,
-        now: Instant,
-        wake: &mut Instant,
-    ) -> Option<Turn> {
-        let unattended = stations.iter().all(|station| station.master().is_none());
-        let budget_at =
-            if stations.iter().all(Station::is_troubled) { Instant::ZERO } else { self.troubled_at };
-        let mut best: Option<(u64, Turn)> = None;
-        for step in 0..stations.len() {
-            let index = (self.cursors[class as usize] + step) % stations.len();
-            let station = &stations[index];
-            let troubled = station.is_troubled();
-            let (offer, not_before) = match class {
-                Class::Stop if self.exiting || (unattended && station.has_untried_stop()) => {
-                    (station.stop_offer(), now)
-                }
-                Class::Troubled if troubled => (station.troubled_offer(self.poll_period, now), budget_at),
-                _ if troubled => continue,
-                Class::Troubled => continue,
-                Class::Stop => (station.urgent_offer(), now),
-                Class::Output => (station.output_offer(), now),
-                Class::Repeat => (station.repeat_offer(), self.repeat_at),
-                Class::Routine => (station.routine_offer(self.poll_period, now), now),
-            };
-            let Some(Offer { at, job }) = offer else { continue };
-            if at.max(not_before) > now {
-                *wake = at.max(not_before).min(*wake);
-                continue;
+            Class::Probe | Class::Routine => {
+                self.streak = Streak { broken: choice.breaks_streak, ..Streak::default() }
             }
-            let rank = match class {
-                // A drive that has gone must not keep the others' stops waiting with its retries.
-                Class::Stop => u64::from(station.failures()) * 2 + u64::from(troubled),
-                Class::Troubled if station.has_untried_stop() => 0,
-                Class::Troubled => station.last_turn().as_micros() + 1,
-                Class::Repeat => at.as_micros(),
-                Class::Output | Class::Routine => 0,
-            };
-            if best.is_none_or(|(best, _)| rank < best) {
-                best = Some((rank, Turn { station: index, class, job }));
+            Class::Repeat => self.streak.broken = false,
+            // Far enough apart that the stops of long-lost drives stay spread over their time.
+            Class::Search if survey.has_sound_drive => {
+                self.shares.search_at = turn.began + SEARCH_EVERY + survey.chronic * TROUBLED_SHARE;
             }
-            if rank == 0 {
-                break;
-            }
+            Class::Search => self.shares.search_at = turn.began + IDLE_SEARCH_EVERY,
+            Class::Stop | Class::StopAgain | Class::Troubled => {}
         }
-        best.map(|(_, turn)| turn)
+        if !turn.hasty && survey.is_crowded() {
+            self.shares.patient_at = turn.began + PATIENT_EVERY;
+        }
+        if matches!(turn.operation, Operation::Read(..)) {
+            self.ambiguous = None;
+        }
     }
 
     /// Takes the outcome of the request under way. Follow it with [`Station::exchange`].
     pub fn finish<P: Plug>(&mut self, stations: &mut [Station<P>], outcome: &Outcome, now: Instant) {
-        let Some((index, class, began)) = self.under_way.take() else { return };
-        let Some(station) = stations.get_mut(index) else { return };
-        station.finish(outcome, now);
-        self.ambiguous = matches!(outcome, Err(Failure::Ambiguous)).then_some(index);
-        (self.quiet_since, self.noisy_since) = (now, now);
+        let Some(under_way) = self.under_way.take() else { return };
+        let (UnderWay::Broadcast(began) | UnderWay::Turn { turn: Turn { began, .. }, .. }) = under_way;
         let took = now - began + self.gap;
         self.busy += took;
+        self.quiet_since = now;
+        self.noisy_since = now;
+        let UnderWay::Turn { station: index, class, turn } = under_way else { return };
+        let has_sound_drive = stations.iter().any(|station| !station.peer.health().is_lost());
+        let Some(station) = stations.get_mut(index) else { return };
+        let (verdict, leads_on) = station.peer.finish(&turn, outcome, self.wire, now);
+        station.note_turn();
+
+        match outcome {
+            Err(Failure::Ambiguous) => self.ambiguous = Some(index),
+            Err(Failure::Damaged) => self.suspect_late_reply(),
+            _ => {}
+        }
+        let is_chronic = || station.peer.stop().debt().is_some_and(|debt| debt.is_chronic());
+        let is_troubled =
+            matches!(class, Class::Search | Class::Troubled) || (class == Class::StopAgain && is_chronic());
+        if is_troubled && has_sound_drive && verdict != Verdict::Done {
+            self.shares.troubled_at = self.shares.troubled_at.max(began) + took * TROUBLED_SHARE;
+        }
         if class == Class::Repeat {
-            self.repeat_at = began + took * REPEAT_SHARE;
+            self.shares.repeat_at = self.shares.repeat_at.max(began) + took * REPEAT_SHARE;
         }
-        let wasted = station.is_troubled() || station.refuses_stop();
-        if wasted && !stations.iter().all(Station::is_troubled) {
-            // Debts add up, but not without end when many drives fail at once.
-            let share = took * TROUBLED_SHARE;
-            self.troubled_at =
-                self.troubled_at.max((self.troubled_at.max(began) + share).min(began + share * 2));
-        }
+        let missed = matches!(verdict, Verdict::Missed(_));
+        self.last = Some(Last {
+            station: index,
+            class,
+            ended: now,
+            took,
+            leads_on,
+            missed_in_haste: missed && turn.hasty,
+            timed_out: missed && !turn.hasty,
+        });
     }
 
     /// Notes a failed attempt to open the port, which counts as one for every drive. Once the port
     /// is back, owed stops are the first thing sent.
     pub fn unreachable<P: Plug>(&mut self, stations: &mut [Station<P>], now: Instant) {
-        stations.iter_mut().for_each(|station| station.lose_port(now));
-        (self.troubled_at, self.ambiguous) = (Instant::ZERO, None);
+        for station in stations {
+            station.peer.lose_port(now);
+            station.note_turn();
+        }
+        self.shares = Shares::default();
+        self.last = None;
+        self.ambiguous = None;
     }
 
-    /// Tells every station that the gateway exits. From here on only stops are sent; the host
-    /// carries on until no station [owes one](Station::owes_stop), or its patience ends.
+    /// Tells every station that the gateway exits. From here on only the drives that are owed a stop
+    /// get turns; the host carries on until no station [owes one](Station::owes_stop), or its
+    /// patience ends.
     pub fn exit<P: Plug>(&mut self, stations: &mut [Station<P>]) {
         self.exiting = true;
         stations.iter_mut().for_each(|station| station.halt(Cause::Exit));

@@ -1,5 +1,5 @@
-//! The drive side: turns the process image into Modbus requests, under the rules that keep a
-//! motor safe. "Rule 4" and the like refer to those rules, which the manual lists in `safety.md`.
+//! The drive side: turns the process image into Modbus requests, under the seven guarantees of the
+//! manual's `safety.md`. `architecture.md` has the diagrams of its state machines.
 //!
 //! A host runs one loop for each line:
 //!
@@ -9,20 +9,36 @@
 //!    [stirred](crate::dp::Slave::take_stirred).
 
 mod channel;
-mod commands;
+mod command;
+mod control;
+mod facts;
 mod health;
+mod latch;
 mod line;
+mod obedience;
 mod outbox;
+mod peer;
 mod polls;
+mod queue;
+mod replies;
+mod setbacks;
+mod slot;
 mod station;
+mod status;
+mod stop;
 
 pub use line::{Line, Next};
-pub use station::{Lamp, Station, StationSettings, Tally};
+pub use station::{Station, StationSettings};
+pub use status::{Lamp, Tally};
 
 use crate::dp::Slave;
 use crate::plugin::Plugin;
+use crate::time::Duration;
 use core::cell::RefCell;
 use core::ops::DerefMut;
+
+/// Trouble that has lasted this long gets only the tenth of the line that guarantee 7 leaves it.
+const CHRONIC_AFTER: Duration = Duration::from_millis(10_000);
 
 /// Whatever holds a station's plugin: a `Box`, a reference, or an enum of those that are linked in.
 pub trait Plug: DerefMut<Target = dyn Plugin> {}

@@ -1,280 +1,543 @@
-//! What the drive's registers should hold, and which writes that takes (rules 1 and 4 to 7).
+//! What the drive's registers should hold, and which write comes next.
+//!
+//! The slots say what the outputs are now, and the queue keeps the order in which commands came.
 
-use super::commands::{Command, Commands, Firmness, firmness, moves};
+use super::command::{Command, Kind};
+use super::facts::Facts;
+use super::latch::Latch;
+use super::queue::{Entry, Origin, Queue, Stamp};
+use super::setbacks::{Setbacks, Verdict};
+use super::slot::{Delivery, Slot};
 use crate::event::Event;
-use crate::modbus::Failure;
 use crate::plugin::Writes;
-use crate::profile::{Action, Profile, Write};
+use crate::profile::{Action, Write};
 use crate::time::{Duration, Instant};
 use heapless::Vec;
 
-/// The least time between two writes of an unchanged output (rule 7).
+/// The least time between two writes of an unchanged output.
 const REPEAT_AFTER: Duration = Duration::from_millis(500);
 
-/// Which unchanged outputs are written along with the changed ones. One-shot commands never are.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Rewrite {
-    Nothing,
-    /// After an outage: what the drive may have forgotten or never got.
-    Volatile,
-    /// On a master's first telegram.
+/// One request's worth of the outputs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Output {
+    /// A slot's value.
+    Value(Write),
+    /// A read of a register whose value is [unsure](Delivery::Unsure).
+    Check(u16),
+    /// The latched bits that this command relies on.
+    Latched(Write, Entry),
+    /// The next write of this command.
+    Step(Write, Entry),
+}
+
+/// Which commands may leave the outbox.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Gate {
+    /// No master is obeyed.
+    Stops,
+    /// The drive refuses its stop.
+    AllButStarts,
     All,
 }
 
-/// One register that the plugin names.
-#[derive(Clone, Copy, Debug)]
-struct Slot {
-    write: Write,
-    /// A digest of the values that come before `write` in a sequence.
-    lead: u16,
-    control: bool,
-    volatile: bool,
-    once: bool,
-    /// The drive has not acknowledged this value.
-    unwritten: bool,
-    refused: Option<u8>,
-    /// A setpoint that waits to be sent, and the serial of the first command that waits for it.
-    due_before: Option<u32>,
-    sent_at: Instant,
-}
-
-/// A write of process data.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Output {
-    Command(Command),
-    /// With the slot's `due_before`.
-    Setpoint(Write, u32),
-    Repeat(Write),
-}
-
-impl Output {
-    pub(super) fn write(&self) -> Write {
-        match *self {
-            Self::Command(Command { write, .. }) | Self::Setpoint(write, _) | Self::Repeat(write) => write,
+impl Gate {
+    fn passes(self, kind: Kind) -> bool {
+        match kind {
+            Kind::Stop(_) | Kind::Release => true,
+            Kind::Start => self == Self::All,
+            Kind::Other | Kind::Reset => self != Self::Stops,
         }
     }
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct Outbox {
-    profile: Profile<'static>,
+    /// The plugin's last answer.
+    named: Vec<Write, { Writes::CAPACITY }>,
     slots: Vec<Slot, { Writes::CAPACITY }>,
-    commands: Commands,
-    /// While closed, the plugin's wishes are followed, and only its stops are sent.
-    open: bool,
+    queue: Queue,
+    latch: Latch,
+    stamp: Stamp,
+    /// When the drive may last have restarted unseen.
+    restarted: Stamp,
+    /// One bit for each of the profile's releases whose register may hold something else.
+    switched_on: u8,
 }
 
+/// What goes in.
 impl Outbox {
-    pub(super) fn new(profile: Profile<'static>) -> Self {
-        Self { profile, slots: Vec::new(), commands: Commands::default(), open: false }
+    fn next_stamp(&mut self) -> Stamp {
+        self.stamp += 1;
+        self.stamp
     }
 
-    pub(super) fn is_open(&self) -> bool {
-        self.open
+    fn slot(&mut self, register: u16) -> Option<&mut Slot> {
+        self.slots.iter_mut().find(|slot| slot.write.register == register)
     }
 
-    pub(super) fn open(&mut self) {
-        self.open = true;
-    }
-
-    /// Drops what waits, except for stops, and for resets if the drive is there to take them.
-    pub(super) fn close(&mut self, keep_resets: bool) {
-        self.open = false;
-        self.commands
-            .keep(|command| command.effect.stop || (keep_resets && command.effect.reset && !command.moves));
-        for slot in &mut self.slots {
-            (slot.due_before, slot.refused) = (None, None);
+    /// Takes the plugin's wishes. Follow it with [`queue_due`](Self::queue_due).
+    pub(super) fn update(&mut self, writes: &[Write], facts: &Facts) {
+        if writes == self.named.as_slice() {
+            return;
         }
-    }
-
-    /// Forgets the last outputs, so that even a one-shot command is new when it comes again.
-    pub(super) fn forget(&mut self) {
-        self.slots.clear();
-    }
-
-    /// Owes the drive the profile's stop.
-    pub(super) fn stop(&mut self) {
-        self.commands.push_stop(self.profile);
-    }
-
-    /// Takes the plugin's wishes. Returns whether they hold a new stop.
-    pub(super) fn update(&mut self, writes: &[Write], rewrite: Rewrite) -> bool {
+        let before = core::mem::replace(&mut self.named, Vec::from_slice(writes).unwrap_or_default());
         self.slots.retain(|slot| writes.iter().any(|write| write.register == slot.write.register));
-        // Taken before any command is queued, so that every setpoint goes ahead of them all.
-        let serial = self.commands.next_serial();
-        let mut stopped = false;
-        let (mut changed, mut due) = (0u32, 0u32);
+        let mut commands_changed = false;
         for (index, &write) in writes.iter().enumerate() {
-            let mentions = writes.iter().enumerate().filter(|(_, other)| other.register == write.register);
-            let (mut lead, mut positions) = (0u16, 0u32);
-            for (position, other) in mentions {
-                positions |= 1 << position;
-                if position < index {
-                    lead = (lead.rotate_left(5) ^ other.value).wrapping_add(0x9E37);
+            let same_register = |other: &&Write| other.register == write.register;
+            if writes.iter().skip(index + 1).any(|other| same_register(&other)) {
+                continue;
+            }
+            let is_same_sequence =
+                || before.iter().filter(same_register).eq(writes.iter().filter(same_register));
+            match self.slot(write.register) {
+                Some(slot) if slot.write == write && (slot.is_setpoint() || is_same_sequence()) => continue,
+                Some(slot) => slot.change_to(write),
+                None => drop(self.slots.push(Slot::new(write, facts))),
+            }
+            commands_changed |= self.slot(write.register).is_some_and(|slot| !slot.is_setpoint());
+        }
+        if commands_changed {
+            for (command, _) in commands(writes, facts) {
+                if let Some(slot) = self.slot(command.last.register).filter(|slot| !slot.is_setpoint()) {
+                    slot.classify(&command, facts);
                 }
             }
-            let is_last = positions >> index == 1;
-            if is_last && let Some(is_change) = self.note(write, lead, rewrite, serial) {
-                due |= positions;
-                changed |= if is_change { positions } else { 0 };
-            }
         }
-        for (index, &write) in writes.iter().enumerate().filter(|(index, _)| due >> index & 1 != 0) {
-            let effect = self.profile.effect(write);
-            stopped |= effect.stop;
-            if effect.once && !(self.open && changed >> index & 1 != 0) {
-                if effect.stop {
-                    self.stop();
-                }
-            } else if self.open || effect.stop {
-                self.commands.push(write, effect, moves(self.profile, write, effect));
-            }
-        }
-        stopped
     }
 
-    /// Records a register's final value. For a control register that is due to be written,
-    /// returns whether that is because it changed.
-    fn note(&mut self, write: Write, lead: u16, rewrite: Rewrite, serial: u32) -> Option<bool> {
-        let known = self.slots.iter().position(|slot| slot.write.register == write.register);
-        if known.is_none() {
-            let (control, volatile) =
-                (self.profile.is_control(write.register), self.profile.is_volatile(write.register));
-            let (once, unwritten, refused, due_before, sent_at) = (false, true, None, None, Instant::ZERO);
-            self.slots
-                .push(Slot { write, lead, control, volatile, once, unwritten, refused, due_before, sent_at })
-                .ok()?;
+    /// Queues the commands that are due and may pass the gate.
+    pub(super) fn queue_due(&mut self, gate: Gate, facts: &Facts) {
+        let gate = if gate == Gate::All && self.blocks_starts(facts) { Gate::AllButStarts } else { gate };
+        if gate != Gate::All {
+            // A start that waited here would come as a surprise later. If the outputs still hold it
+            // by then, its slot brings it back.
+            self.queue.keep(|entry| entry.command.kind != Kind::Start);
         }
-        let slot = match known {
-            Some(index) => self.slots.get_mut(index)?,
-            None => self.slots.last_mut()?,
+        for slot in &mut self.slots {
+            if slot.delivery == Delivery::Queued && !self.queue.ends_with(slot.write, slot.once) {
+                slot.delivery = Delivery::Due;
+            }
+            if slot.delivery == Delivery::Due
+                && gate == Gate::AllButStarts
+                && slot.starts()
+                && facts.starts_once
+            {
+                slot.delivery = Delivery::Spent;
+            }
+        }
+        let is_due = |slot: &&Slot| {
+            slot.delivery == Delivery::Due && slot.kind.is_some_and(|kind| slot.is_new || gate.passes(kind))
         };
-        let changed = known.is_none() || (slot.write, slot.lead) != (write, lead);
-        let again =
-            rewrite == Rewrite::All || (rewrite == Rewrite::Volatile && (slot.volatile || slot.unwritten));
-        if !changed && !again {
-            return None;
+        let due: Vec<Slot, { Writes::CAPACITY }> = self.slots.iter().filter(is_due).copied().collect();
+        if due.is_empty() {
+            return;
         }
-        (slot.write, slot.lead) = (write, lead);
-        slot.once = slot.control && self.profile.effect(write).once;
-        slot.unwritten = !slot.once;
-        if self.open && !slot.control {
-            slot.due_before.get_or_insert(serial);
-        }
-        slot.control.then_some(changed)
-    }
-
-    /// The drive may have restarted, so its setpoints are written again.
-    pub(super) fn distrust_setpoints(&mut self) {
-        for slot in self.slots.iter_mut().filter(|slot| self.open && slot.volatile && !slot.control) {
-            slot.due_before.get_or_insert(self.commands.next_serial());
+        for (command, writes) in commands(&self.named.clone(), facts) {
+            let is_written = |slot: &&Slot| writes.iter().any(|write| write.register == slot.write.register);
+            if let Some(slot) = due.iter().rfind(is_written) {
+                self.queue_for(slot, command, writes, gate, facts);
+            }
         }
     }
 
-    pub(super) fn owed_stop(&self) -> Option<&Command> {
-        self.commands.stop()
-    }
-
-    pub(super) fn firmest_stop(&self) -> Option<Firmness> {
-        self.commands.stops().map(|stop| firmness(self.profile, stop.write, stop.effect)).max()
-    }
-
-    /// The command that may pass a refused stop: a reset, or whatever else cannot move the motor.
-    pub(super) fn passing(&self) -> Option<&Command> {
-        self.commands.first(|command| !command.moves && (command.effect.reset || !command.effect.stop))
-    }
-
-    /// The next changed output, given that no stop is owed.
-    pub(super) fn changed(&self) -> Option<Output> {
-        let command = self.commands.first(|_| true);
-        let goes_first =
-            |serial: u32| command.is_none_or(|command| command.serial.wrapping_sub(serial) as i32 >= 0);
-        let due = self
-            .slots
-            .iter()
-            .filter_map(|slot| Some((slot, slot.due_before.filter(|&serial| goes_first(serial))?)));
-        match due.min_by_key(|(slot, _)| slot.sent_at) {
-            Some((slot, serial)) => Some(Output::Setpoint(slot.write, serial)),
-            None => command.copied().map(Output::Command),
+    /// Queues one command, which consists of these writes, on account of a slot that is due.
+    fn queue_for(&mut self, due: &Slot, mut command: Command, writes: &[Write], gate: Gate, facts: &Facts) {
+        // Words that lead up to a start, such as "ready", go with it and are cancelled with it.
+        if due.starts() && !command.once {
+            command.kind = Kind::Start;
+        }
+        if due.is_new && command.hides_stop(facts) {
+            self.push_stop(facts);
+        }
+        let passes = gate.passes(command.kind);
+        if passes {
+            let setbacks = if due.is_new { Setbacks::default() } else { due.setbacks };
+            self.push(command, Origin::Outputs, setbacks, facts);
+        }
+        if passes || !command.once {
+            self.latch.want(command.last, facts);
+        }
+        for slot in self.slots.iter_mut().filter(|slot| !slot.is_setpoint() && writes.contains(&slot.write)) {
+            slot.is_new = false;
+            if passes {
+                // An action's other registers are written with its last one, and never alone.
+                let is_last = slot.write.register == command.last.register;
+                slot.delivery = if is_last { Delivery::Queued } else { Delivery::Spent };
+            }
         }
     }
 
-    /// The unchanged output that is next to be repeated, and when. A refused value is retried
-    /// this way too, since a write that the drive refuses wears nothing.
-    pub(super) fn repeat(&self) -> Option<(Instant, Write)> {
-        let idle = self.open && self.commands.is_empty();
+    fn push(&mut self, command: Command, origin: Origin, setbacks: Setbacks, facts: &Facts) {
+        let needs_latch = command.kind == Kind::Start || command.once;
+        let relies_on = if needs_latch { self.latch.relied_on_by(command.last, facts) } else { 0 };
+        let stamp = self.next_stamp();
+        self.queue.push(Entry { command, stamp, origin, relies_on, step: 0, setbacks });
+    }
+
+    /// Queues a PKW write to a control register, if it may pass the gate. It is a command like any
+    /// other, but for having only one attempt unless it is a stop.
+    pub(super) fn push_parameter(&mut self, write: Write, gate: Gate, facts: &Facts) -> Command {
+        let stop = Command::action(Action::Stop, facts).filter(|stop| stop.writes == 1 && stop.last == write);
+        let mut command = stop.unwrap_or(Command::word(write, facts));
+        if command.hides_stop(facts) {
+            self.push_stop(facts);
+        }
+        command.once = command.firmness().is_none();
+        if gate.passes(command.kind) {
+            self.push(command, Origin::Pkw, Setbacks::default(), facts);
+            self.latch.want(write, facts);
+        }
+        command
+    }
+
+    pub(super) fn push_stop(&mut self, facts: &Facts) {
+        if let Some(stop) = Command::action(Action::Stop, facts) {
+            self.push(stop, Origin::Gateway, Setbacks::default(), facts);
+        }
+    }
+
+    /// Queues the writes that switch off what has been switched on, or with `all`, what may have been.
+    pub(super) fn push_releases(&mut self, all: bool, facts: &Facts) {
+        for (write, bit) in facts.releases().zip(0..u8::BITS) {
+            if all || self.switched_on >> bit & 1 != 0 {
+                self.push(Command::plain(write, Kind::Release), Origin::Gateway, Setbacks::default(), facts);
+            }
+        }
+    }
+
+    /// The outputs no longer count. What waits is dropped, but for what switches off, and for resets
+    /// if the drive is there to take them.
+    pub(super) fn close(&mut self, keep_resets: bool) {
+        let least = if keep_resets { Kind::Reset } else { Kind::Release };
+        self.queue.keep(|entry| !entry.is_repeat() && entry.command.kind >= least);
+        self.slots.iter_mut().for_each(|slot| slot.setbacks = Setbacks::default());
+    }
+
+    /// Even a one-shot command is new when it comes again.
+    pub(super) fn forget_commands(&mut self) {
+        self.named.clear();
+    }
+
+    /// The outputs count again, or anew.
+    pub(super) fn rewrite_all(&mut self) {
+        self.suspect_restart();
+        self.slots.iter_mut().for_each(Slot::rewrite);
+    }
+
+    /// The drive may have restarted, so the next start needs its setpoints and modes first.
+    pub(super) fn suspect_restart(&mut self) {
+        self.restarted = self.next_stamp();
+        self.latch.forget_drive();
+    }
+
+    /// The drive may no longer hold these outputs, so they are repeated without delay.
+    pub(super) fn repeat_now(&mut self, which: fn(&Slot) -> bool, facts: &Facts) {
+        for index in 0..self.slots.len() {
+            let slot = &self.slots[index];
+            if which(slot) && slot.delivery == Delivery::Held && slot.volatile && !slot.once {
+                self.repeat(slot.write.register, facts);
+            }
+        }
+    }
+
+    /// Sends an unchanged output again.
+    pub(super) fn repeat(&mut self, register: u16, facts: &Facts) {
+        let Some(slot) = self.slot(register) else { return };
+        let taken_or_stop = |kind: &Kind| slot.delivery == Delivery::Held || matches!(kind, Kind::Stop(_));
+        let Some(kind) = slot.kind.filter(taken_or_stop) else {
+            slot.delivery = Delivery::Due;
+            return;
+        };
+        slot.delivery = Delivery::Queued;
+        let Slot { write, setbacks, .. } = *slot;
+        // An action is repeated whole, unless that would wear an EEPROM or take a running drive back
+        // through its earlier states.
+        let is_harmless = |step: &Write| {
+            if step.register == register {
+                *step == write || kind != Kind::Start
+            } else {
+                self.is_volatile(step.register)
+            }
+        };
+        let whole = commands(&self.named, facts)
+            .filter(|(command, writes)| command.last == write && writes.iter().all(is_harmless))
+            .last();
+        let command = whole.map_or(Command::plain(write, kind), |(command, _)| command);
+        self.push(command, Origin::Repeat, setbacks, facts);
+    }
+
+    fn is_volatile(&self, register: u16) -> bool {
+        self.slots.iter().any(|slot| slot.write.register == register && slot.volatile)
+    }
+}
+
+/// What comes out.
+impl Outbox {
+    /// The next request, given the stop that is owed and goes its own way. With it, whether it leads
+    /// up to another, which should follow before any neighbour's turn.
+    pub(super) fn next(&self, gate: Gate, owed: Option<Command>, facts: &Facts) -> Option<(Output, bool)> {
+        let slots = || self.slots.iter().filter(|_| gate != Gate::Stops);
+        let Some(&entry) = self.queue.iter().find(|entry| Some(entry.command) != owed) else {
+            let oldest = slots().filter(|slot| is_pending(slot)).min_by_key(|slot| slot.tried_at)?;
+            return Some((output_of(oldest), false));
+        };
+        let command = entry.command;
+        if entry.step == 0 && command.kind < Kind::Release {
+            // One write of each is enough, or a ramp would keep the command waiting.
+            let is_new = |slot: &Slot| is_pending(slot) && slot.written < entry.stamp.max(self.restarted);
+            let may_be_lost = |slot: &Slot| {
+                let is_mode = slot.kind.is_none_or(|kind| kind == Kind::Other);
+                let is_held = slot.delivery == Delivery::Held && slot.volatile && !slot.once;
+                command.kind == Kind::Start && is_mode && is_held && slot.written < self.restarted
+            };
+            let others = slots().filter(|slot| slot.write.register != command.last.register);
+            if let Some(first) = others.clone().find(|slot| is_new(slot) || may_be_lost(slot)) {
+                return Some((output_of(first), true));
+            }
+            // The repeat of a mode may have been queued behind the start.
+            let mode = self.queue.iter().find(|other| other.is_repeat() && other.command.kind == Kind::Other);
+            if let Some(&mode) = mode.filter(|_| command.kind == Kind::Start) {
+                return Some((Output::Step(mode.command.last, mode), true));
+            }
+            if !self.latch.drive_holds(entry.relies_on, facts) {
+                let write = Write { register: command.last.register, value: entry.relies_on };
+                return Some((Output::Latched(write, entry), true));
+            }
+        }
+        Some((Output::Step(command.step(entry.step, facts), entry), entry.step + 1 < command.writes))
+    }
+
+    /// The unchanged output that is next to be repeated, and when. One that the drive has refused for
+    /// long is `chronic`. A refused write wears nothing, so it need not be volatile.
+    pub(super) fn next_repeat(&self, gate: Gate, chronic: bool, facts: &Facts) -> Option<(Instant, Write)> {
+        let may_start = gate == Gate::All && !self.blocks_starts(facts);
         let repeatable = |slot: &&Slot| {
-            idle && !slot.once && slot.due_before.is_none() && (slot.volatile || slot.unwritten)
+            let wants =
+                slot.delivery == Delivery::Failed || (slot.delivery == Delivery::Held && slot.volatile);
+            wants && !slot.once && slot.setbacks.is_chronic() == chronic && (may_start || !slot.starts())
         };
-        let oldest = self.slots.iter().filter(repeatable).min_by_key(|slot| slot.sent_at)?;
-        Some((oldest.sent_at + REPEAT_AFTER, oldest.write))
+        let slots = self.slots.iter().filter(|_| gate != Gate::Stops);
+        let oldest = slots.filter(repeatable).min_by_key(|slot| slot.tried_at)?;
+        Some((oldest.tried_at + REPEAT_AFTER, oldest.write))
+    }
+
+    /// A start needs its setpoints and modes. A card goes on without one that the drive has refused.
+    fn blocks_starts(&self, facts: &Facts) -> bool {
+        self.slots.iter().any(|slot| match (slot.delivery, slot.kind) {
+            (Delivery::Failed, Some(Kind::Start)) => false,
+            (Delivery::Failed, Some(Kind::Stop(_))) => true,
+            (Delivery::Failed, _) => {
+                let is_speed = facts.setpoint.is_some_and(|scaled| scaled.register == slot.write.register);
+                slot.setbacks.is_stuck() || (facts.starts_once && is_speed)
+            }
+            _ => false,
+        })
+    }
+
+    pub(super) fn firmest_stop(&self) -> Option<Command> {
+        self.queue.firmest_stop()
+    }
+
+    pub(super) fn holds(&self, command: Command) -> bool {
+        self.queue.iter().any(|entry| entry.command == command)
+    }
+
+    /// Some command waits, other than the stop that is owed.
+    pub(super) fn has_commands(&self, owed: Option<Command>) -> bool {
+        self.queue.iter().any(|entry| Some(entry.command) != owed)
+    }
+
+    /// A stop or a release waits.
+    pub(super) fn is_switching_off(&self) -> bool {
+        self.queue.iter().any(|entry| !entry.is_repeat() && entry.command.kind >= Kind::Release)
+    }
+
+    pub(super) fn names_start(&self) -> bool {
+        self.slots.iter().any(Slot::starts)
+            || self.queue.iter().any(|entry| entry.command.kind == Kind::Start)
+    }
+
+    /// A start waits that the drive has not had before.
+    pub(super) fn has_new_start(&self) -> bool {
+        self.queue.iter().any(|entry| !entry.is_repeat() && entry.command.kind == Kind::Start)
+    }
+
+    pub(super) fn has_given_up_start(&self, facts: &Facts) -> bool {
+        facts.starts_once && self.slots.iter().any(|slot| slot.starts() && slot.delivery == Delivery::Spent)
     }
 
     pub(super) fn wanted(&self, register: u16) -> Option<u16> {
         self.slots
             .iter()
             .map(|slot| slot.write)
-            .find(|write| self.open && write.register == register)
+            .find(|write| write.register == register)
             .map(|write| write.value)
     }
 
+    /// Every write has been answered, and none was refused.
     pub(super) fn is_settled(&self) -> bool {
-        self.open && self.commands.is_empty() && !self.slots.iter().any(|slot| slot.unwritten)
+        let is_done =
+            |slot: &Slot| matches!(slot.delivery, Delivery::Held | Delivery::Queued | Delivery::Spent);
+        self.queue.iter().all(|entry| entry.is_repeat()) && self.slots.iter().all(is_done)
     }
 
     /// The exception with which the drive refuses some output.
-    pub(super) fn refused(&self) -> Option<u8> {
-        self.slots.iter().find_map(|slot| slot.refused)
+    pub(super) fn problem(&self) -> Option<u8> {
+        self.slots.iter().find_map(|slot| slot.setbacks.problem())
+    }
+}
+
+/// What came of it.
+impl Outbox {
+    /// Notes that a write is sent, wherever it comes from.
+    pub(super) fn begin(&mut self, write: Write, now: Instant, facts: &Facts) -> Stamp {
+        if let Some(slot) = self.slot(write.register) {
+            slot.tried_at = now;
+            if slot.write == write && slot.once && facts.effect(write).once {
+                slot.delivery = Delivery::Spent;
+            }
+        }
+        for (release, bit) in facts.releases().zip(0..u8::BITS) {
+            if release.register == write.register && release != write {
+                self.switched_on |= 1 << bit;
+            }
+        }
+        self.next_stamp()
     }
 
-    pub(super) fn begin(&mut self, output: &Output, now: Instant) {
-        if let Some(slot) = self.slot(output.write().register) {
-            (slot.sent_at, slot.due_before) = (now, None);
+    /// Notes the end of any write that was sent at `stamp`. An output that it has overwritten is due.
+    pub(super) fn note_write(
+        &mut self,
+        write: Write,
+        verdict: Verdict,
+        stamp: Stamp,
+        gate: Gate,
+        facts: &Facts,
+    ) {
+        if verdict == Verdict::Done {
+            self.latch.written(write, facts);
+            for (_, bit) in facts.releases().zip(0..u8::BITS).filter(|(release, _)| *release == write) {
+                self.switched_on &= !(1 << bit);
+            }
+        }
+        let Some(slot) = self.slot(write.register) else { return };
+        if verdict == Verdict::Done && (slot.write == write || slot.delivery == Delivery::Due) {
+            slot.written = stamp;
+        }
+        if verdict == Verdict::Busy && slot.write == write && slot.delivery == Delivery::Spent {
+            slot.delivery = Delivery::Queued;
+        }
+        let overwritten = verdict.may_have_acted() && slot.write != write && slot.delivery == Delivery::Held;
+        if overwritten && gate != Gate::Stops && !slot.once {
+            slot.delivery = Delivery::Due;
         }
     }
 
-    /// Takes the end of a write. Returns what is worth telling.
-    pub(super) fn finish(&mut self, output: &Output, result: Result<(), Failure>) -> Option<Event> {
-        let write = output.write();
-        let refused = match result {
-            Err(Failure::Exception(code)) => Some(code),
-            _ => None,
+    /// Takes the end of a request from [`next`](Self::next). Returns what is worth telling.
+    pub(super) fn finish(
+        &mut self,
+        output: Output,
+        verdict: Verdict,
+        value: Option<u16>,
+        now: Instant,
+        facts: &Facts,
+    ) -> Option<Event> {
+        match output {
+            Output::Value(write) => {
+                let code = self.slot(write.register)?.finish_write(write, verdict, now)?;
+                Some(Event::WriteRefused(write, code))
+            }
+            Output::Check(register) => {
+                self.slot(register)?.finish_check(value, verdict, now);
+                None
+            }
+            Output::Latched(_, _) if verdict == Verdict::Done => None,
+            Output::Latched(write, entry) => self.retry_or_drop(write, entry, verdict, now),
+            Output::Step(write, entry) => {
+                let is_once = entry.command.once && (entry.command.writes == 1 || facts.effect(write).once);
+                let is_unconfirmed = is_once && verdict != Verdict::Done && verdict.may_have_acted();
+                if verdict != Verdict::Done && !is_unconfirmed {
+                    return self.retry_or_drop(write, entry, verdict, now);
+                }
+                if entry.step + 1 < entry.command.writes {
+                    self.queue.get_mut(entry.stamp)?.step += 1;
+                } else {
+                    let mut setbacks = Setbacks::default();
+                    if is_unconfirmed {
+                        setbacks.give_up();
+                    }
+                    self.conclude(entry, setbacks);
+                }
+                is_unconfirmed.then_some(Event::Unconfirmed(write))
+            }
+        }
+    }
+
+    fn retry_or_drop(&mut self, write: Write, entry: Entry, verdict: Verdict, now: Instant) -> Option<Event> {
+        let mut setbacks = entry.setbacks;
+        setbacks.note(verdict, now);
+        let Some(code) = setbacks.problem() else {
+            self.queue.get_mut(entry.stamp)?.setbacks = setbacks;
+            return None;
         };
-        let answered = result.is_ok() || refused.is_some();
-        let mut event = None;
-        if let Output::Command(Command { effect, serial, .. }) = *output {
-            // The drive may be refusing the PLC's way of saying stop, rather than the stop.
-            let foreign = refused.is_some() && !self.profile.steps(Action::Stop).any(|step| step == write);
-            if effect.stop && result.is_err() && (effect.once || foreign) {
-                self.commands.replace_stop(serial, self.profile);
-            } else if result.is_ok() || (!effect.stop && (answered || effect.once)) {
-                self.commands.remove(serial);
-            }
-            if effect.once && !answered {
-                event = Some(Event::Unconfirmed(write));
-            }
-            if effect.stop && refused.is_some() {
-                return None;
-            }
-        }
-        let (open, superseded) = (self.open, self.commands.holds(write.register));
-        let Some(slot) = self.slot(write.register) else {
-            return refused.map(|code| Event::WriteRefused(write, code)).or(event);
-        };
-        if answered && open && core::mem::replace(&mut slot.refused, refused) != refused {
-            event = refused.map(|code| Event::WriteRefused(write, code));
-        }
-        if result.is_ok() && slot.write == write && !superseded {
-            // The value may have changed and changed back meanwhile.
-            (slot.unwritten, slot.due_before) = (false, None);
-        }
-        if let (Output::Setpoint(_, serial), false, true) = (output, answered, open) {
-            slot.due_before = Some(*serial);
-        }
-        event
+        let known = self.slot(entry.command.last.register).and_then(|slot| slot.setbacks.problem());
+        self.conclude(entry, setbacks);
+        (known != Some(code) && entry.origin != Origin::Pkw).then_some(Event::WriteRefused(write, code))
     }
 
-    fn slot(&mut self, register: u16) -> Option<&mut Slot> {
-        self.slots.iter_mut().find(|slot| slot.write.register == register)
+    /// A command leaves the queue: taken, unless these setbacks have a problem.
+    fn conclude(&mut self, entry: Entry, setbacks: Setbacks) {
+        self.queue.remove(entry.stamp);
+        if matches!(entry.origin, Origin::Outputs | Origin::Repeat) {
+            self.tell_slot(entry.command.last, entry.stamp, setbacks);
+        }
     }
+
+    /// The owed stop has been taken, or given up for the profile's.
+    pub(super) fn finish_stop(&mut self, stop: Command, setbacks: Setbacks) {
+        if setbacks.problem().is_some() {
+            self.queue.keep(|entry| entry.command != stop);
+        } else {
+            self.queue.settle(stop);
+        }
+        if self.wanted(stop.last.register) == Some(stop.last.value) {
+            self.tell_slot(stop.last, 0, setbacks);
+        }
+    }
+
+    fn tell_slot(&mut self, write: Write, stamp: Stamp, setbacks: Setbacks) {
+        let is_newest = self.queue.newest_for(write.register).is_none_or(|entry| entry.stamp < stamp);
+        let Some(slot) = self.slot(write.register) else { return };
+        slot.setbacks = setbacks;
+        if is_newest && slot.write == write {
+            slot.delivery = match setbacks.problem() {
+                None => Delivery::Held,
+                Some(_) if slot.once => Delivery::Spent,
+                Some(_) => Delivery::Failed,
+            };
+        }
+    }
+}
+
+/// A setpoint that has to be written, or read back.
+fn is_pending(slot: &Slot) -> bool {
+    slot.is_setpoint() && matches!(slot.delivery, Delivery::Due | Delivery::Unsure { .. })
+}
+
+fn output_of(slot: &Slot) -> Output {
+    match slot.delivery {
+        Delivery::Unsure { .. } => Output::Check(slot.write.register),
+        _ => Output::Value(slot.write),
+    }
+}
+
+/// The plugin's writes as commands, each with its own writes. A setpoint is one word like any other.
+fn commands<'a>(mut writes: &'a [Write], facts: &'a Facts) -> impl Iterator<Item = (Command, &'a [Write])> {
+    core::iter::from_fn(move || {
+        let command = Command::first_of(writes, facts)?;
+        let (own, rest) = writes.split_at_checked(command.writes.into())?;
+        writes = rest;
+        Some((command, own))
+    })
 }

@@ -1,9 +1,10 @@
 //! Which registers are polled, in which requests, and what they held.
 
+use super::setbacks::{Setbacks, Verdict};
 use crate::event::Event;
-use crate::modbus::{Failure, MAX_READ, Outcome};
-use crate::plugin::{Reads, Register};
-use crate::profile::{Action, Fact, Limit, Profile};
+use crate::modbus::{MAX_READ, Operation};
+use crate::plugin::{Drive, Link, Reads, Register};
+use crate::profile::{Action, Fact, Flag, Limit, Profile, Quantity};
 use crate::time::{Duration, Instant};
 use heapless::Vec;
 
@@ -11,6 +12,10 @@ use heapless::Vec;
 const MONITORED: usize = if cfg!(target_os = "none") { 0 } else { 16 };
 const CAPACITY: usize = Reads::CAPACITY + MONITORED;
 const MONITOR_PERIOD: Duration = Duration::from_millis(1000);
+/// The least time between two attempts at reads that have been set aside.
+const RETRY_AFTER: Duration = Duration::from_millis(500);
+/// How long reads fail before the status counts as unreadable. One refusal must not stop a motor.
+const UNREADABLE_AFTER: Duration = Duration::from_millis(1000);
 
 /// Unwanted registers that a merged read may span. Each costs two bytes, and a request of its own
 /// costs thirteen and a gap.
@@ -29,25 +34,55 @@ enum Purpose {
     Monitor,
 }
 
+/// How up to date a block's values are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Age {
+    Fresh,
+    /// Read before the last command.
+    Stale,
+    /// Not read since it was asked for, or since the drive was lost.
+    Unread,
+}
+
 /// One read request.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Block {
-    pub(super) first: u16,
-    pub(super) count: u8,
+#[derive(Clone, Copy, Debug)]
+struct Block {
+    first: u16,
+    count: u8,
     purpose: Purpose,
-    /// Not answered since the last command, or since the link came up.
-    stale: bool,
-    refused: Option<u8>,
+    age: Age,
+    setbacks: Setbacks,
 }
 
 impl Block {
     fn new(first: u16, count: u8, purpose: Purpose) -> Self {
-        Self { first, count, purpose, stale: true, refused: None }
+        Self { first, count, purpose, age: Age::Stale, setbacks: Setbacks::default() }
+    }
+
+    fn operation(&self) -> Operation {
+        Operation::Read(self.first, self.count)
+    }
+
+    /// The place of a register among its values.
+    fn offset_of(&self, register: u16) -> Option<usize> {
+        Some(register.wrapping_sub(self.first).into()).filter(|&offset| offset < self.count.into())
     }
 
     fn is_process_data(&self) -> bool {
         matches!(self.purpose, Purpose::Exact | Purpose::Merged)
     }
+
+    /// It would only waste the line's time, and is left out of the rounds.
+    fn is_set_aside(&self) -> bool {
+        self.setbacks.is_ignored() || self.setbacks.is_chronic()
+    }
+}
+
+/// A read, and its block's place in the plan.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Poll {
+    index: usize,
+    pub(super) operation: Operation,
 }
 
 #[derive(Clone, Debug)]
@@ -61,10 +96,14 @@ pub(super) struct Polls {
     /// The blocks of a status round, then the monitor's.
     blocks: Vec<Block, CAPACITY>,
     round_len: usize,
+    /// The next block of the round, of the monitor, of those set aside, and for a probe.
     cursor: usize,
-    round_began: Option<Instant>,
     monitor_cursor: usize,
+    retry_cursor: usize,
+    probe_cursor: usize,
+    round_began: Option<Instant>,
     monitor_at: Instant,
+    retry_at: Instant,
 }
 
 impl Polls {
@@ -78,9 +117,12 @@ impl Polls {
             blocks: Vec::new(),
             round_len: 0,
             cursor: 0,
-            round_began: None,
             monitor_cursor: 0,
+            retry_cursor: 0,
+            probe_cursor: 0,
+            round_began: None,
             monitor_at: Instant::ZERO,
+            retry_at: Instant::ZERO,
         };
         polls.plan();
         polls
@@ -90,9 +132,13 @@ impl Polls {
         &self.registers
     }
 
-    /// The requests of one status round.
-    pub(super) fn round(&self) -> &[Block] {
+    fn round(&self) -> &[Block] {
         self.blocks.get(..self.round_len).unwrap_or_default()
+    }
+
+    /// The requests of one status round.
+    pub(super) fn operations(&self) -> impl Iterator<Item = Operation> {
+        self.round().iter().map(Block::operation)
     }
 
     pub(super) fn want(&mut self, reads: &Reads) {
@@ -107,9 +153,9 @@ impl Polls {
         let profile = self.profile;
         let longest = profile.limit(Limit::MaxRead).clamp(1, MAX_READ as u16) as u8;
         let known = core::mem::take(&mut self.registers);
+        let old_blocks = core::mem::take(&mut self.blocks);
         let wanted = self.wanted.clone();
         let reads = wanted.get().unwrap_or_default();
-        self.blocks.clear();
 
         for read in reads.iter().filter(|read| !read.mergeable) {
             for offset in (0..read.count).step_by(longest.into()) {
@@ -143,7 +189,24 @@ impl Polls {
             *register =
                 known.iter().copied().find(|old| old.address == register.address).unwrap_or(*register);
         }
-        (self.cursor, self.monitor_cursor, self.round_began) = (0, 0, None);
+        let was_read = |register: &Register| {
+            let has_read = |old: &Block| old.age != Age::Unread && old.offset_of(register.address).is_some();
+            register.value.is_some() && register.refused.is_none() && old_blocks.iter().any(has_read)
+        };
+        for block in &mut self.blocks {
+            let mut own =
+                self.registers.iter().filter(|register| block.offset_of(register.address).is_some());
+            if !own.all(was_read) {
+                block.age = Age::Unread;
+            }
+        }
+        self.probe_cursor = 0;
+        self.begin_round();
+    }
+
+    fn begin_round(&mut self) {
+        self.cursor = 0;
+        self.round_began = None;
     }
 
     /// Adds a register, and says whether it is a new one.
@@ -173,25 +236,72 @@ impl Polls {
         }
     }
 
+    /// The first wanted block from `cursor` on, or else the first of all.
+    fn find(&self, cursor: usize, wanted: impl Fn(usize, &Block) -> bool) -> Option<Poll> {
+        let mut candidates = self.blocks.iter().enumerate().filter(|&(index, block)| wanted(index, block));
+        let first = candidates.next()?;
+        let (index, block) =
+            [first].into_iter().chain(candidates).find(|&(index, _)| index >= cursor).unwrap_or(first);
+        Some(Poll { index, operation: block.operation() })
+    }
+
+    fn next_in_round(&self) -> Option<Poll> {
+        self.find(self.cursor, |index, block| index < self.round_len && !block.is_set_aside())
+    }
+
+    /// Whether the next status read begins a round.
+    pub(super) fn between_rounds(&self) -> bool {
+        self.cursor == 0 || self.next_in_round().is_none_or(|poll| poll.index < self.cursor)
+    }
+
     /// The next status read, and when. Rounds begin at least `period` apart.
-    pub(super) fn status(&self, period: Duration) -> Option<(Instant, Block)> {
-        let at = self.round_began.filter(|_| self.cursor == 0).map_or(Instant::ZERO, |began| began + period);
-        Some((at, *self.round().get(self.cursor)?))
+    pub(super) fn status(&self, period: Duration) -> Option<(Instant, Poll)> {
+        let began = self.round_began.filter(|_| self.between_rounds());
+        Some((began.map_or(Instant::ZERO, |began| began + period), self.next_in_round()?))
     }
 
     /// The next read for the status page, and when.
-    pub(super) fn monitored(&self) -> Option<(Instant, Block)> {
-        Some((self.monitor_at, *self.blocks.get(self.round_len + self.monitor_cursor)?))
+    pub(super) fn monitored(&self) -> Option<(Instant, Poll)> {
+        let poll =
+            self.find(self.monitor_cursor, |index, block| index >= self.round_len && !block.is_set_aside());
+        Some((self.monitor_at, poll?))
     }
 
-    /// Takes the end of a read that began at `began`. A read that got no answer stays the next one.
-    pub(super) fn finish(&mut self, block: Block, outcome: &Outcome, began: Instant) -> Option<Event> {
-        let (values, refused) = match outcome {
-            Ok(values) => (&values[..], None),
-            Err(Failure::Exception(code)) => (&[][..], Some(*code)),
-            Err(_) => return None,
-        };
-        if refused == Some(ILLEGAL_ADDRESS)
+    /// The next of the reads that have been set aside, and when.
+    pub(super) fn retry(&self) -> Option<(Instant, Poll)> {
+        Some((self.retry_at, self.find(self.retry_cursor, |_, block| block.is_set_aside())?))
+    }
+
+    /// The read most likely to be answered: the last that was, and after that the others in turn.
+    pub(super) fn probe(&self) -> Option<Poll> {
+        self.find(self.probe_cursor, |index, _| index < self.round_len)
+    }
+
+    /// Takes the end of a read that began at `began`. One that settled nothing stays the next.
+    ///
+    /// Silence counts against the read only if the drive was thought to be `present`.
+    pub(super) fn finish(
+        &mut self,
+        poll: Poll,
+        verdict: Verdict,
+        values: &[u16],
+        present: bool,
+        began: Instant,
+    ) -> Option<Event> {
+        let is_next = self.next_in_round() == Some(poll);
+        let begins_round = self.between_rounds();
+        // The plan may have changed while the request was under way.
+        let block = self.blocks.get_mut(poll.index).filter(|block| block.operation() == poll.operation)?;
+        let is_silent = matches!(verdict, Verdict::Missed(_));
+        if is_silent && poll.index == self.probe_cursor {
+            self.probe_cursor += 1;
+        } else if !is_silent && poll.index < self.round_len {
+            self.probe_cursor = poll.index;
+        }
+        if is_silent && !present {
+            return None;
+        }
+        if verdict == Verdict::Refused(ILLEGAL_ADDRESS)
             && block.count > 1
             && block.purpose != Purpose::Exact
             && self.merge
@@ -200,54 +310,94 @@ impl Polls {
             self.plan();
             return None;
         }
+        if block.is_set_aside() {
+            self.retry_cursor = poll.index + 1;
+            self.retry_at = began + RETRY_AFTER;
+        }
+        let news = block.setbacks.note(verdict, began);
+        if verdict != Verdict::Done && block.setbacks.problem().is_none() {
+            return None;
+        }
+        block.age = Age::Fresh;
+        let block = *block;
+        self.store(&block, if verdict == Verdict::Done { values } else { &[] });
+
+        if block.purpose == Purpose::Monitor {
+            let count = self.blocks.len().saturating_sub(self.round_len).max(1);
+            self.monitor_cursor = poll.index + 1;
+            self.monitor_at = began + MONITOR_PERIOD.part(count as u64);
+        } else if is_next {
+            self.cursor = poll.index + 1;
+            if begins_round {
+                self.round_began = Some(began);
+            }
+        }
+        news.filter(|_| block.is_process_data()).map(|code| Event::ReadRefused(block.first, code))
+    }
+
+    fn store(&mut self, block: &Block, values: &[u16]) {
+        let refused = block.setbacks.problem();
+        // A monitor's block may span process data, which its refusal must not taint.
+        if block.purpose == Purpose::Monitor && refused.is_some() {
+            return;
+        }
         for register in &mut self.registers {
-            let offset = usize::from(register.address.wrapping_sub(block.first));
-            // A monitor's block may span process data, which its refusal must not taint.
-            if offset < block.count.into() && (block.purpose != Purpose::Monitor || refused.is_none()) {
+            if let Some(offset) = block.offset_of(register.address) {
                 register.value = values.get(offset).copied().or(register.value);
                 register.refused = refused;
             }
         }
-        let monitored = block.purpose == Purpose::Monitor;
-        let index = if monitored { self.round_len + self.monitor_cursor } else { self.cursor };
-        // The plan may have changed while the request was under way.
-        let planned = self
-            .blocks
-            .get_mut(index)
-            .filter(|planned| (planned.first, planned.count) == (block.first, block.count))?;
-        planned.stale = false;
-        let is_news =
-            core::mem::replace(&mut planned.refused, refused) != refused && planned.is_process_data();
-        if monitored {
-            let count = self.blocks.len().saturating_sub(self.round_len).max(1);
-            self.monitor_cursor = (self.monitor_cursor + 1) % count;
-            self.monitor_at =
-                began + Duration::from_micros((MONITOR_PERIOD.as_micros() as u32 / count as u32).into());
-        } else {
-            if self.cursor == 0 {
-                self.round_began = Some(began);
-            }
-            self.cursor = if self.cursor + 1 < self.round_len { self.cursor + 1 } else { 0 };
-        }
-        refused.filter(|_| is_news).map(|code| Event::ReadRefused(block.first, code))
     }
 
-    /// Whether the next status read begins a round.
-    pub(super) fn between_rounds(&self) -> bool {
-        self.cursor == 0
-    }
-
-    /// What was read so far may no longer be true.
+    /// A command has gone out, so what was read so far may no longer be true.
     pub(super) fn outdate(&mut self) {
-        self.blocks.iter_mut().for_each(|block| block.stale = true);
+        self.blocks.iter_mut().for_each(|block| block.age = block.age.max(Age::Stale));
+    }
+
+    /// The drive is lost. When it is back, everything is read anew and at once.
+    pub(super) fn forget(&mut self) {
+        for block in &mut self.blocks {
+            block.age = Age::Unread;
+            block.setbacks = Setbacks::default();
+        }
+        self.registers.iter_mut().for_each(|register| register.refused = None);
+        self.begin_round();
+    }
+
+    /// The running flag, given the part of the profile that has its tests, if it is polled and read.
+    pub(super) fn running(&self, tests: Profile<'_>) -> Option<bool> {
+        Drive::new(&self.registers, Link::Good).flag(tests, Flag::Running)
     }
 
     pub(super) fn is_fresh(&self) -> bool {
-        !self.round().iter().any(|block| block.stale)
+        self.round().iter().all(|block| block.age == Age::Fresh || block.is_set_aside())
+    }
+
+    pub(super) fn has_unread(&self) -> bool {
+        self.round().iter().any(|block| block.age == Age::Unread && block.is_process_data())
     }
 
     /// The exception with which the drive refuses some process data.
-    pub(super) fn refused(&self) -> Option<u8> {
-        self.round().iter().filter(|block| block.is_process_data()).find_map(|block| block.refused)
+    pub(super) fn problem(&self) -> Option<u8> {
+        self.round().iter().filter(|block| block.is_process_data()).find_map(|block| block.setbacks.problem())
+    }
+
+    /// The drive has refused every status read for long.
+    pub(super) fn all_fail(&self) -> bool {
+        self.round().iter().all(|block| block.is_process_data() && block.setbacks.is_chronic())
+    }
+
+    /// See [`Drive::status_unreadable`](crate::plugin::Drive::status_unreadable).
+    pub(super) fn is_status_unreadable(&self) -> bool {
+        let has_failed = |block: &&Block| {
+            let lasts = block.setbacks.is_ignored() || block.setbacks.has_lasted(UNREADABLE_AFTER);
+            block.setbacks.problem().is_some() && lasts
+        };
+        self.round().iter().filter(has_failed).any(|block| {
+            let flags = [Flag::Running, Flag::Faulted].into_iter().flat_map(|flag| self.profile.tests(flag));
+            let frequency = self.profile.reading(Quantity::Frequency).map(|scaled| scaled.register);
+            let mut registers = flags.map(|(pattern, _)| pattern.register).chain(frequency);
+            registers.any(|register| block.offset_of(register).is_some())
+        })
     }
 }

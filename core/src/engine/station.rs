@@ -1,32 +1,19 @@
-//! One drive's side of the gateway: who controls it, and what the plugin makes of that
-//! (rules 2 and 3).
-
-mod attempts;
-mod offers;
-mod status;
-
-pub(super) use offers::{Job, Offer};
-pub use status::{Lamp, Tally};
+//! One station's drive side. It carries news between the DP side, the plugin and the drive.
 
 use super::channel::{Channel, Ticket};
-use super::health::{Doubt, Health};
-use super::outbox::{Outbox, Rewrite};
-use super::polls::Polls;
+use super::control::{Change, Control, Duty, Obstacle};
+use super::peer::Peer;
 use super::{Plug, SharedSlave};
 use crate::dp::Phase;
 use crate::dp::image::{Entry, News, Pzd, Report, Telegram};
 use crate::dp::slave::Choice;
 use crate::event::{Cause, Event};
-use crate::plugin::{Description, Diagnosis, Drive, Layout, Link, MasterLoss, Reads, Session, Writes};
+use crate::plugin::{Description, Diagnosis, Layout, MasterLoss, Reads, Refusal, Session, Task, Writes};
 use crate::profile::Profile;
 use crate::time::{Duration, Instant};
-use attempts::{Flight, StopProgress};
-use heapless::Deque;
 
-/// How long a new gateway waits for a master before it stops the drive (rule 3).
+/// How long a new gateway waits for a master before it stops the drive.
 const CLAIM_WITHIN: Duration = Duration::from_millis(3000);
-/// News taken in one exchange, so that a flood of it cannot keep the line waiting.
-const NEWS_AT_ONCE: usize = 64;
 
 /// What the config says of one station's drive side.
 #[derive(Clone, Copy, Debug)]
@@ -60,15 +47,21 @@ impl StationSettings {
     }
 }
 
+/// Why some input word may not have been read, and so how it is marked.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Control {
-    /// No outputs yet; the drive is stopped at this time.
-    Unclaimed(Instant),
-    /// The master with this address sends outputs.
-    Master(u8),
-    Halted(Cause),
-    /// For good: the gateway exits, or the plugin has failed.
-    Ended(Cause),
+enum Unread {
+    /// The start, or new parameters: with Stat_Diag.
+    New,
+    /// With the diagnosis of the loss, which stays.
+    Outage,
+}
+
+/// What the plugin has yet to be asked about.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Questions {
+    None,
+    Inputs,
+    OutputsAndInputs,
 }
 
 /// One station's drive side. A [`Line`](super::Line) gives it its turns on the wire.
@@ -76,40 +69,21 @@ pub struct Station<P> {
     plugin: P,
     description: &'static Description,
     settings: StationSettings,
-    layout: Layout,
+    pub(super) layout: Layout,
     on_master_loss: MasterLoss,
-
-    control: Control,
-    /// The gateway has stopped the drive, and passed on nothing since.
-    stopped: bool,
-    /// Stat_Diag is set, and that has been acted on.
-    held_back: bool,
+    pub(super) control: Control,
+    pub(super) peer: Peer,
     /// Outputs that the plugin may be asked about.
-    outputs: Option<Pzd>,
-    /// Outputs from before an outage are not to be used (rule 5).
-    awaits_outputs: bool,
-    must_ask: bool,
-    rewrite: Rewrite,
-
-    outbox: Outbox,
-    polls: Polls,
-    channel: Channel,
-    health: Health,
-    /// For reads, and for writes.
-    doubts: [Doubt; 2],
-    stop: StopProgress,
-    flight: Option<Flight>,
-    parameter_turn: bool,
-    last_turn: Instant,
-    tally: Tally,
-
-    /// Something has changed that the plugin has not been asked about.
-    outdated: bool,
+    pub(super) outputs: Option<Pzd>,
+    unread: Option<Unread>,
+    questions: Questions,
+    pub(super) report: Report,
+    /// What the DP side has yet to get: the report, and the wish for outputs anew.
     unpublished: bool,
-    report: Report,
-    phase: Phase,
+    wants_outputs: bool,
+    pub(super) phase: Phase,
+    now: Instant,
     wake_at: Instant,
-    events: Deque<Event, { if cfg!(target_os = "none") { 2 } else { 16 } }>,
 }
 
 impl<P: Plug> Station<P> {
@@ -126,34 +100,22 @@ impl<P: Plug> Station<P> {
             settings,
             layout: Layout::default(),
             on_master_loss: settings.on_master_loss,
-            control: Control::Unclaimed(now + CLAIM_WITHIN),
-            stopped: false,
-            held_back: false,
+            control: Control::Unclaimed(now),
+            peer: Peer::new(&settings, description.starts_once),
             outputs: None,
-            awaits_outputs: false,
-            must_ask: false,
-            rewrite: Rewrite::All,
-            outbox: Outbox::new(settings.profile),
-            polls: Polls::new(settings.profile, settings.monitor),
-            channel: Channel::new(settings.profile, settings.parameter_writes),
-            health: Health::default(),
-            doubts: [Doubt::default(); 2],
-            stop: StopProgress::default(),
-            flight: None,
-            parameter_turn: true,
-            last_turn: Instant::ZERO,
-            tally: Tally::default(),
-            outdated: true,
-            unpublished: true,
+            unread: None,
+            questions: Questions::None,
             report: Report::BLANK,
+            unpublished: true,
+            wants_outputs: false,
             phase: Phase::Offline,
+            now,
             wake_at: now,
-            events: Deque::new(),
         };
         station.configure(&Choice::default_of(description));
         // Defaults are no master's wish.
         station.on_master_loss = settings.on_master_loss;
-        station.update();
+        station.consult();
         station
     }
 
@@ -162,44 +124,52 @@ impl<P: Plug> Station<P> {
     /// Call it when the slave is stirred, after each request, and by
     /// [`wake_at`](Self::wake_at), also while a request is under way.
     pub fn exchange(&mut self, slave: &impl SharedSlave, now: Instant) {
+        self.now = now;
         if self.plugin.has_failed() {
             self.fail();
         }
-        self.wake_at = now;
-        for _ in 0..NEWS_AT_ONCE {
-            let (event, entry, choice, wake_at) = slave.with(|slave| {
-                let wake_at = slave.tick(now);
-                self.phase = slave.phase(now);
-                let entry = slave.image.take_news();
-                let renewed = entry.is_some_and(|entry| entry.overrun || entry.news == News::Session);
-                (slave.image.take_event(), entry, renewed.then(|| slave.choice.clone()), wake_at)
+        self.follow_drive();
+
+        let (backlog, mut event, kept_waiting) = slave.with(|slave| {
+            self.wake_at = slave.tick(now);
+            self.phase = slave.phase(now);
+            (slave.image.backlog(), slave.image.take_event(), slave.kept_waiting)
+        });
+        while let Some(told) = event {
+            self.peer.events.tell(told);
+            event = slave.with(|slave| slave.image.take_event());
+        }
+        // What comes meanwhile waits for the next exchange, or a fast bus would keep the line waiting.
+        for _ in 0..backlog {
+            let news = slave.with(|slave| {
+                let entry = slave.image.take_news()?;
+                let is_renewed = entry.overrun || entry.news == News::Session;
+                Some((entry, is_renewed.then(|| slave.choice.clone())))
             });
-            self.tell(event);
-            match entry {
-                Some(entry) => self.learn(entry, choice.as_ref()),
-                None if event.is_some() => {}
-                None => {
-                    self.wake_at = wake_at;
-                    break;
-                }
+            if let Some((entry, choice)) = news {
+                self.learn(entry, choice.as_ref());
             }
         }
-        match self.control {
-            Control::Unclaimed(deadline) if now >= deadline => self.halt(Cause::Unclaimed),
-            Control::Unclaimed(deadline) => self.wake_at = self.wake_at.min(deadline),
-            _ => {}
+        if let Control::Unclaimed(started) = self.control {
+            // A master that waits for the first inputs has come.
+            let deadline = started.max(kept_waiting) + CLAIM_WITHIN;
+            if now >= deadline {
+                self.halt(Cause::Unclaimed);
+            } else {
+                self.wake_at = self.wake_at.min(deadline);
+            }
         }
-        if self.outdated {
-            self.update();
-        }
-        let ask = core::mem::take(&mut self.must_ask);
-        if core::mem::take(&mut self.unpublished) || ask {
+
+        self.consult();
+        if self.unpublished || self.wants_outputs {
             slave.with(|slave| {
-                slave.image.publish(&self.report);
-                if ask {
+                slave.publish(&self.report);
+                if self.wants_outputs {
                     slave.image.ask_again();
                 }
             });
+            self.unpublished = false;
+            self.wants_outputs = false;
         }
     }
 
@@ -210,21 +180,20 @@ impl<P: Plug> Station<P> {
 
     /// The next thing to tell the user. A host that never asks loses only those.
     pub fn take_event(&mut self) -> Option<Event> {
-        self.events.pop_front()
+        self.peer.events.take()
     }
 
-    fn tell(&mut self, event: Option<Event>) {
-        if let Some(event) = event {
-            let _ = self.events.push_back(event);
-        }
+    /// The drive has answered, or failed to.
+    pub(super) fn note_turn(&mut self) {
+        self.questions = Questions::OutputsAndInputs;
     }
 
     fn learn(&mut self, entry: Entry, choice: Option<&Choice>) {
         if entry.overrun {
             self.halt(Cause::Overrun);
-            self.must_ask = true;
+            self.wants_outputs = true;
         }
-        if matches!(self.control, Control::Ended(_)) {
+        if matches!(self.control, Control::Ended { .. }) {
             return;
         }
         if let Some(choice) = choice {
@@ -232,12 +201,9 @@ impl<P: Plug> Station<P> {
         }
         match entry.news {
             News::Session => {}
-            News::Outputs(telegram) => self.obey(&telegram),
-            // Under Stat_Diag a master rightly sends no outputs, and that has been told.
-            News::Halt(Cause::Silence) if self.held_back => {}
+            News::Outputs(telegram) => self.take_outputs(&telegram),
             News::Halt(cause) => self.halt(cause),
         }
-        self.update();
     }
 
     fn configure(&mut self, choice: &Choice) {
@@ -250,135 +216,172 @@ impl<P: Plug> Station<P> {
         self.layout = choice.layout;
         self.on_master_loss = self.plugin.on_master_loss().unwrap_or(self.settings.on_master_loss);
         self.outputs = None;
+        self.unread = Some(Unread::New);
         self.report.inputs.words.pzd = Pzd::default();
         self.unpublished = true;
+        self.questions = self.questions.max(Questions::Inputs);
     }
 
-    fn obey(&mut self, telegram: &Telegram) {
-        if self.control != Control::Master(telegram.master) {
-            self.control = Control::Master(telegram.master);
-            (self.stopped, self.held_back) = (false, false);
-            self.tell(Some(Event::InControl(telegram.master)));
-        }
-        if telegram.first {
-            self.rewrite = Rewrite::All;
-            self.stop.at_rest = None;
+    fn take_outputs(&mut self, telegram: &Telegram) {
+        let was_obeyed = self.control.is_obeyed();
+        self.change_control(Change::Outputs { master: telegram.master, resent: telegram.resent });
+        self.follow_drive();
+        if self.control.is_obeyed() && (telegram.first || !was_obeyed) {
+            self.peer.open(self.now);
         }
         self.outputs = Some(telegram.words.pzd);
-        self.channel.take(Ticket { words: telegram.words.pkw, serial: telegram.request });
-        let blocked = self.health.lost().is_some() || self.report.diagnosis.halts_exchange();
-        if !blocked && (telegram.resent || !self.awaits_outputs) {
-            (self.awaits_outputs, self.stopped) = (false, false);
-            self.outbox.open();
+        if self
+            .peer
+            .channel
+            .take(Ticket { words: telegram.words.pkw, serial: telegram.request }, telegram.first)
+        {
+            self.report.inputs.words.pkw = [0; 4];
+            self.report.inputs.request = telegram.request;
+            self.unpublished = true;
+        }
+        // The plugin sees every telegram that the DP side has kept.
+        self.ask_about_outputs();
+    }
+
+    /// The station has no valid outputs.
+    pub(super) fn halt(&mut self, cause: Cause) {
+        self.outputs = None;
+        if matches!(cause, Cause::Clear | Cause::FailSafe) {
+            self.peer.forget_commands();
+        }
+        let was_stopped = self.control.cause().is_some() && !self.control.is_holding();
+        let has_ended = matches!(self.control, Control::Ended { .. });
+        self.change_control(Change::Halt(cause));
+        // An exit is the last chance, so a drive that can hear is stopped once more.
+        if cause == Cause::Exit && was_stopped && !has_ended && !self.peer.health().is_lost() && !self.holds()
+        {
+            self.stop_drive(cause, false);
         }
     }
 
-    /// The station has no valid outputs (rule 2).
-    pub(super) fn halt(&mut self, cause: Cause) {
-        let was = match self.control {
-            Control::Ended(_) => return,
-            Control::Halted(was) => Some(was),
-            Control::Unclaimed(_) | Control::Master(_) => None,
+    fn holds(&self) -> bool {
+        self.on_master_loss == MasterLoss::Hold
+    }
+
+    /// Tells the control what stands between the outputs and the drive.
+    fn follow_drive(&mut self) {
+        let obstacle = if self.report.diagnosis.halts_exchange() {
+            Some(Obstacle::StaticDiagnosis)
+        } else {
+            self.peer.health().is_lost().then_some(Obstacle::LostDrive)
         };
-        let ends = matches!(cause, Cause::Exit | Cause::PluginFailed);
-        self.control = if ends { Control::Ended(cause) } else { Control::Halted(cause) };
-        (self.outputs, self.held_back) = (None, false);
-        if matches!(cause, Cause::Clear | Cause::FailSafe) {
-            self.outbox.forget();
-        }
-        // A master that fails again and again without ever sending outputs is lost only once.
-        let repeats = was.is_some_and(Cause::may_hold) && cause.may_hold();
-        let confirms_exit = cause == Cause::Exit && self.health.lost().is_none();
-        if repeats && (self.holds(cause) || (self.stopped && !confirms_exit)) {
+        self.change_control(Change::Obstacle(obstacle));
+    }
+
+    fn change_control(&mut self, change: Change) {
+        let was = self.control;
+        let duty = self.control.change(change, self.holds());
+        if self.control == was && duty.is_none() {
             return;
         }
-        self.withdraw(cause);
-    }
-
-    fn holds(&self, cause: Cause) -> bool {
-        cause.may_hold() && self.on_master_loss == MasterLoss::Hold
-    }
-
-    /// Passes no more outputs on, and stops the drive unless it is to hold.
-    fn withdraw(&mut self, cause: Cause) {
-        self.outbox.close(true);
-        self.rewrite = Rewrite::All;
-        self.outdated = true;
-        if self.holds(cause) {
-            return self.tell((!self.stopped).then_some(Event::Holding(cause)));
+        if !self.control.is_obeyed() {
+            self.peer.close();
         }
-        self.stopped = true;
-        self.owe_stop();
-        self.stop.announce = true;
+        match duty {
+            None => {}
+            Some(Duty::Welcome(master)) => self.peer.events.tell(Event::InControl(master)),
+            Some(Duty::Ask) => self.wants_outputs = true,
+            Some(Duty::Hold(cause)) => self.peer.events.tell(Event::Holding(cause)),
+            Some(Duty::Stop(cause)) => self.stop_drive(cause, matches!(was, Control::Unclaimed(_))),
+        }
+        self.peer.settle(self.now);
+        self.questions = self.questions.max(Questions::Inputs);
+    }
+
+    fn stop_drive(&mut self, cause: Cause, never_claimed: bool) {
+        self.peer.halt(never_claimed, self.now);
+        self.peer.events.tell(Event::Stopping(cause));
         if cause != Cause::PluginFailed {
             self.plugin.stopped();
-            self.channel.cancel_motion(&mut *self.plugin);
         }
-        self.tell(Some(Event::Stopping(cause)));
     }
 
-    fn owe_stop(&mut self) {
-        self.outbox.stop();
-        (self.stop.at_rest, self.stop.tried) = (None, false);
-    }
-
+    /// The plugin has broken down. Nothing that it said last is used, and it is asked nothing more.
     fn fail(&mut self) {
         if self.report.plugin_failed {
             return;
         }
-        if let Control::Ended(_) = self.control {
-            self.control = Control::Halted(Cause::Exit);
-        }
         self.halt(Cause::PluginFailed);
-        self.channel = Channel::new(self.settings.profile, false);
+        self.peer.channel = Channel::default();
         let mut bytes = [0; Diagnosis::CAPACITY];
         bytes[0] = Diagnosis::PLUGIN_FAILED;
         let len = usize::from(self.description.diagnosis_len).clamp(1, bytes.len());
         self.report.diagnosis = Diagnosis::fault(&bytes[..len]);
-        (self.report.plugin_failed, self.unpublished) = (true, true);
+        self.report.unread = false;
+        self.report.plugin_failed = true;
+        self.unpublished = true;
     }
 
-    /// Asks the plugin all its questions.
-    fn update(&mut self) {
-        if !self.report.plugin_failed && self.consult().is_none() {
-            self.fail();
+    /// Asks the plugin whatever has become of interest.
+    fn consult(&mut self) {
+        if self.questions == Questions::OutputsAndInputs {
+            self.ask_about_outputs();
         }
-        self.outdated = false;
+        // The diagnosis can change who is in control, and that the inputs once more.
+        for _ in 0..2 {
+            if self.questions != Questions::None && !self.report.plugin_failed {
+                self.questions = Questions::None;
+                self.ask_about_inputs();
+                self.follow_drive();
+            }
+        }
     }
 
-    /// `None` means that the plugin has failed, and nothing that it said last is used.
-    fn consult(&mut self) -> Option<()> {
-        let link = self.link();
-        let fresh = self.polls.is_fresh() && !link.is_lost();
-        if let Some(outputs) = self.outputs {
-            let rewrite = if self.outbox.is_open() { self.rewrite } else { Rewrite::Nothing };
-            let settled = self.outbox.is_settled() && rewrite == Rewrite::Nothing;
-            let drive = Drive { registers: self.polls.registers(), link, settled, fresh };
-            let mut writes = Writes::default();
-            self.plugin.outputs(&outputs[..self.layout.output_words()], &drive, &mut writes);
-            let owed = self.outbox.owed_stop().is_some();
-            if self.outbox.update(writes.get().filter(|_| !self.plugin.has_failed())?, rewrite) {
-                self.stop.tried &= owed;
-                self.channel.cancel_motion(&mut *self.plugin);
-            }
-            if self.outbox.is_open() {
-                self.rewrite = Rewrite::Nothing;
-            }
-            if self.layout.has_pkw() {
-                self.channel.ask(&mut *self.plugin, &drive);
-            }
+    fn ask_about_outputs(&mut self) {
+        self.questions = Questions::Inputs;
+        self.answer_parameters();
+        let Some(outputs) = self.outputs else { return };
+        let mut writes = Writes::default();
+        self.plugin.outputs(&outputs[..self.layout.output_words()], &self.peer.view(), &mut writes);
+        let Some(writes) = writes.get().filter(|_| !self.plugin.has_failed()) else { return self.fail() };
+        self.peer.want(writes);
+        if self.layout.has_pkw() && self.peer.channel.is_asking() {
+            self.ask_about_parameter();
         }
-        if link.is_lost() && self.channel.fail(&mut *self.plugin, link) {
-            self.owe_stop();
-        } else if self.stop.refused.is_some() {
-            self.channel.cancel_motion(&mut *self.plugin);
-        }
+        self.peer.settle(self.now);
+    }
 
+    fn ask_about_parameter(&mut self) {
+        let task = self.plugin.parameter_task(self.peer.channel.ticket().words, &self.peer.view());
+        let mut response = [0; 4];
+        match task {
+            _ if self.plugin.has_failed() => return self.fail(),
+            Task::Answer(words) => response = words,
+            Task::Read(register) => self.peer.channel.read(register),
+            Task::Write(_) if !self.settings.parameter_writes => {
+                self.peer.channel.refuse(Refusal::NotPermitted)
+            }
+            Task::Write(write) if self.peer.channel.has_room() => self.peer.write_parameter(write),
+            // The request waits its turn: the plugin is asked again.
+            Task::Write(_) => {}
+        }
+        self.respond(response);
+    }
+
+    /// The plugin learns every result, and the master only that of its present request.
+    fn answer_parameters(&mut self) {
+        while let Some((ticket, result)) = self.peer.channel.take_result() {
+            let response = self.plugin.parameter_answer(ticket.words, result);
+            if ticket == self.peer.channel.ticket() && !self.plugin.has_failed() {
+                self.respond(response);
+            }
+        }
+    }
+
+    fn respond(&mut self, response: [u16; 4]) {
+        self.unpublished |= core::mem::replace(&mut self.report.inputs.words.pkw, response) != response;
+    }
+
+    fn ask_about_inputs(&mut self) {
+        self.answer_parameters();
         let mut report = self.report;
-        let drive =
-            Drive { registers: self.polls.registers(), link, settled: self.outbox.is_settled(), fresh };
+        let drive = self.peer.view();
         self.plugin.inputs(&drive, &mut report.inputs.words.pzd[..self.layout.input_words()]);
-        (report.inputs.words.pkw, report.inputs.request) = self.channel.response();
         report.diagnosis = self.plugin.diagnose(&drive);
         for (index, bits) in report.command_bits.iter_mut().enumerate() {
             *bits = if index < self.layout.output_words() { self.plugin.command_bits(index) } else { 0 };
@@ -386,30 +389,20 @@ impl<P: Plug> Station<P> {
         // Last, since the answers above may have changed what the plugin wants to know.
         let mut reads = Reads::default();
         self.plugin.reads(&mut reads);
-        reads.get().filter(|_| !self.plugin.has_failed())?;
-        self.polls.want(&reads);
+        if reads.get().is_none() || self.plugin.has_failed() {
+            return self.fail();
+        }
+        self.peer.poll(&reads);
 
-        let was_halting = self.report.diagnosis.halts_exchange();
+        self.unread = match self.peer.health().is_lost() {
+            true => Some(Unread::Outage),
+            false => self.unread.filter(|_| self.peer.has_unread()),
+        };
+        report.unread = self.unread == Some(Unread::New);
+        if self.unread == Some(Unread::Outage) && !self.peer.health().is_lost() {
+            report.diagnosis = self.report.diagnosis;
+        }
         self.unpublished |= report != self.report;
         self.report = report;
-        self.follow_static_diagnosis(was_halting);
-        Some(())
-    }
-
-    /// A master that is told to hold its outputs back counts as lost (rule 2).
-    fn follow_static_diagnosis(&mut self, was_halting: bool) {
-        if !self.report.diagnosis.halts_exchange() {
-            self.held_back = false;
-            self.must_ask |= was_halting;
-        } else if matches!(self.control, Control::Master(_)) && !self.held_back {
-            (self.held_back, self.awaits_outputs) = (true, true);
-            self.withdraw(Cause::StaticDiagnosis);
-        }
-    }
-
-    /// The state of the Modbus link.
-    pub fn link(&self) -> Link {
-        let refused = || self.stop.refused.or(self.outbox.refused()).or(self.polls.refused());
-        self.health.lost().or_else(|| refused().map(Link::Exception)).unwrap_or(Link::Good)
     }
 }

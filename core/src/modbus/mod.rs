@@ -1,5 +1,6 @@
 //! The Modbus client: what a drive is asked, and how RTU carries it.
 
+mod rival;
 mod rtu;
 
 pub use rtu::{Counters, RtuClient};
@@ -9,6 +10,9 @@ use crate::time::Duration;
 
 /// The most registers in one read, whatever a drive allows.
 pub const MAX_READ: usize = 32;
+
+/// The unit that every drive listens to.
+pub(crate) const BROADCAST: u8 = 0;
 
 /// What a request does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -53,7 +57,8 @@ impl Operation {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Request {
-    /// The drive's Modbus address.
+    /// The drive's Modbus address. 0 reaches all, and nothing is sent back: the time-out is then the
+    /// pause that the drives need.
     pub unit: u8,
     /// What is asked.
     pub operation: Operation,
@@ -97,6 +102,8 @@ pub enum Failure {
     Damaged,
     /// One copy of a write came back, before any read has shown whether the adapter echoes.
     Ambiguous,
+    /// A second master had just asked the same drive, and only one reply came.
+    Contested,
 }
 
 /// How a request ended.

@@ -3,14 +3,17 @@
 //! Silence is no guide to where a frame ends once a USB adapter has split or joined the bytes. So
 //! the client looks for the exact reply that it expects, at any position, and takes nothing else.
 
-use super::{Failure, MAX_READ, Operation, Outcome, Request, Wire};
-use crate::time::{Duration, Instant};
+use super::rival::{Heard, Rival};
+use super::{BROADCAST, Failure, MAX_READ, Operation, Outcome, Registers, Request, Wire};
+use crate::time::Instant;
 use heapless::Vec;
 
-const CRC: crc::Crc<u16, crc::NoTable> = crc::Crc::<u16, crc::NoTable>::new(&crc::CRC_16_MODBUS);
+pub(super) const CRC: crc::Crc<u16, crc::NoTable> = crc::Crc::<u16, crc::NoTable>::new(&crc::CRC_16_MODBUS);
 const EXCEPTION_LEN: usize = 5;
-/// Stray bytes up to this many are too few to have been a damaged echo.
+/// Stray bytes up to this many are too few to have been an echo, however damaged.
 const FEW_STRAYS: u8 = 3;
+/// A request that was answered went out whole, so its echo would have most of its bytes.
+const BYTES_OF_AN_ECHO: u32 = 5;
 
 /// What a serial line has seen. The counts wrap.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -22,6 +25,8 @@ pub struct Counters {
     pub unexpected_echoes: u32,
     /// Requests that were not heard back although an echo was expected.
     pub missing_echoes: u32,
+    /// Reads that another Modbus master made.
+    pub foreign_requests: u32,
 }
 
 /// What is known of the adapter's habit of returning what it sends.
@@ -42,6 +47,10 @@ struct Attempt {
     echoed: bool,
     /// The bytes that were neither the echo nor the reply.
     strays: u8,
+    /// One bit for each byte of the request that was among those.
+    likeness: u16,
+    /// A reply from this drive was taken to be another master's.
+    contested: bool,
 }
 
 enum Fit {
@@ -62,6 +71,7 @@ pub struct RtuClient {
     sent: Vec<u8, 11>,
     received: Vec<u8, { 5 + 2 * MAX_READ }>,
     attempt: Option<Attempt>,
+    rival: Rival,
     counters: Counters,
 }
 
@@ -78,6 +88,7 @@ impl RtuClient {
             sent: Vec::new(),
             received: Vec::new(),
             attempt: None,
+            rival: Rival::default(),
             counters: Counters::default(),
         }
     }
@@ -113,9 +124,11 @@ impl RtuClient {
         [frame[body], frame[body + 1]] = CRC.checksum(&frame[..body]).to_le_bytes();
         self.sent = Vec::from_slice(&frame[..body + 2]).unwrap_or_default();
         self.received.clear();
-        let allowed: Duration =
-            self.wire.time(operation.request_len() + operation.reply_len()) + request.timeout;
-        self.attempt = Some(Attempt { operation, deadline: now + allowed, echoed: false, strays: 0 });
+        self.rival.expire(now, request.timeout);
+        let reply_len = if request.unit == BROADCAST { 0 } else { operation.reply_len() };
+        let deadline = now + self.wire.time(operation.request_len() + reply_len) + request.timeout;
+        self.attempt =
+            Some(Attempt { operation, deadline, echoed: false, strays: 0, likeness: 0, contested: false });
         &self.sent
     }
 
@@ -126,6 +139,17 @@ impl RtuClient {
 
     /// Takes one byte, and returns the outcome if it completes the reply.
     pub fn receive(&mut self, byte: u8) -> Option<Outcome> {
+        match self.rival.hear(byte, &self.sent) {
+            Heard::Nothing => {}
+            Heard::Request => self.counters.foreign_requests = self.counters.foreign_requests.wrapping_add(1),
+            Heard::Reply(unit) => {
+                self.received.clear();
+                if let Some(attempt) = &mut self.attempt {
+                    attempt.contested |= self.sent.first() == Some(&unit);
+                }
+                return None;
+            }
+        }
         if self.attempt.is_none() {
             self.count_noise();
             return None;
@@ -144,6 +168,9 @@ impl RtuClient {
             return Some(outcome);
         }
         let attempt = self.attempt.take()?;
+        if self.sent.first() == Some(&BROADCAST) && !matches!(attempt.operation, Operation::Read(..)) {
+            return Some(Ok(Registers::default()));
+        }
         if self.echo == Echo::Configured && !attempt.echoed {
             self.counters.missing_echoes = self.counters.missing_echoes.wrapping_add(1);
         }
@@ -152,7 +179,11 @@ impl RtuClient {
             (Echo::Unknown, false) if attempt.strays <= FEW_STRAYS => self.echo = Echo::Absent,
             _ => {}
         }
-        Some(Err(if attempt.strays > 0 { Failure::Damaged } else { Failure::Timeout }))
+        Some(Err(match attempt {
+            Attempt { contested: true, .. } => Failure::Contested,
+            Attempt { strays: 0, .. } => Failure::Timeout,
+            _ => Failure::Damaged,
+        }))
     }
 
     /// Drops bytes from the front until the rest is, or may yet become, the echo or the reply.
@@ -224,12 +255,14 @@ impl RtuClient {
     }
 
     fn finish(&mut self, outcome: Outcome) -> Outcome {
-        if let Some(Attempt { echoed, strays, .. }) = self.attempt.take() {
+        if let Some(Attempt { echoed, likeness, .. }) = self.attempt.take() {
             match (self.echo, echoed) {
                 (Echo::Configured, false) => {
                     self.counters.missing_echoes = self.counters.missing_echoes.wrapping_add(1);
                 }
-                (Echo::Unknown | Echo::Observed, false) if strays <= FEW_STRAYS => self.echo = Echo::Absent,
+                (Echo::Unknown | Echo::Observed, false) if likeness.count_ones() < BYTES_OF_AN_ECHO => {
+                    self.echo = Echo::Absent;
+                }
                 _ => {}
             }
         }
@@ -237,9 +270,12 @@ impl RtuClient {
     }
 
     fn skip(&mut self) {
-        self.received.remove(0);
+        let byte = self.received.remove(0);
         self.count_noise();
         if let Some(attempt) = &mut self.attempt {
+            let is_new_match =
+                |&index: &usize| self.sent[index] == byte && attempt.likeness >> index & 1 == 0;
+            attempt.likeness |= (0..self.sent.len()).find(is_new_match).map_or(0, |index| 1 << index);
             attempt.strays = attempt.strays.saturating_add(1);
         }
     }

@@ -29,6 +29,9 @@ pub struct Description {
     pub status_bytes: bool,
     /// The GSD file invites telegrams without outputs. They stop the drive either way.
     pub fail_safe: bool,
+    /// A run command goes out once, when the plugin first names it, and only if the drive has taken
+    /// its setpoint. Otherwise it is repeated as a card does, and restarts a drive that has stopped.
+    pub starts_once: bool,
     /// The most bytes in a [`Diagnosis`](super::Diagnosis).
     pub diagnosis_len: u8,
     /// The keys that the plugin reads with [`Setup::option`](super::Setup::option).
@@ -54,6 +57,7 @@ impl Description {
             parameters: &[],
             status_bytes: false,
             fail_safe: false,
+            starts_once: false,
             diagnosis_len: 0,
             options: &[],
         }
@@ -87,6 +91,12 @@ impl Description {
     /// Sets [`fail_safe`](Self::fail_safe).
     pub const fn with_fail_safe(mut self) -> Self {
         self.fail_safe = true;
+        self
+    }
+
+    /// Sets [`starts_once`](Self::starts_once).
+    pub const fn with_starts_once(mut self) -> Self {
+        self.starts_once = true;
         self
     }
 

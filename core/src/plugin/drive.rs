@@ -11,13 +11,18 @@ pub enum Link {
     Good,
     /// The drive is lost: what comes back is damaged.
     Damaged,
-    /// The drive answers, but refuses some process data with this exception code.
+    /// The drive answers, but refuses some process data with this exception code, or leaves it
+    /// [`UNANSWERED`](Self::UNANSWERED).
     Exception(u8),
     /// The drive is lost: nothing comes back.
     Silent,
 }
 
 impl Link {
+    /// The exception code that stands for a request which the drive ignores while it answers
+    /// others. It is Modbus's own for a target that fails to respond.
+    pub const UNANSWERED: u8 = 0x0B;
+
     /// Whether the drive is lost.
     pub const fn is_lost(self) -> bool {
         matches!(self, Self::Damaged | Self::Silent)
@@ -64,14 +69,35 @@ pub struct Drive<'a> {
     pub link: Link,
     /// Every write has been answered, and none was refused.
     pub settled: bool,
-    /// Every register has been polled since the last command, and since the link came up.
+    /// Every register has been polled since the last command, and since the link came up, and no run
+    /// command waits.
     pub fresh: bool,
+    /// The drive has refused or ignored a run command, or the setpoint that goes before it, and the
+    /// command is given up. Only with [`starts_once`](super::Description::starts_once).
+    pub start_failed: bool,
+    /// The drive took a run command and a setpoint of [`LEAST_FREQUENCY`](Self::LEAST_FREQUENCY) or
+    /// more over a second ago, and does not say that it runs.
+    pub idle: bool,
+    /// The drive answers, but for a second has refused or ignored the reads of its frequency, or of
+    /// its running or faulted flag.
+    pub status_unreadable: bool,
 }
 
 impl<'a> Drive<'a> {
+    /// The least setpoint, in 0.01 Hz, at which every drive is taken to turn its output on.
+    pub const LEAST_FREQUENCY: i32 = 200;
+
     /// A settled drive with fresh registers. For hosts and tests: the engine makes its own.
     pub const fn new(registers: &'a [Register], link: Link) -> Self {
-        Self { registers, link, settled: true, fresh: true }
+        Self {
+            registers,
+            link,
+            settled: true,
+            fresh: true,
+            start_failed: false,
+            idle: false,
+            status_unreadable: false,
+        }
     }
 
     fn find(&self, address: u16) -> Option<&Register> {

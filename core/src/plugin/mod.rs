@@ -1,7 +1,7 @@
 //! The one trait that a plugin implements: what the PLC sees of a drive.
 //!
 //! A plugin does no I/O and keeps no clock. The engine asks it small questions, and takes care of
-//! scheduling, retries and every rule that keeps a motor safe.
+//! scheduling, retries and the guarantees that keep a motor safe.
 
 mod answers;
 mod description;
@@ -86,7 +86,7 @@ pub trait Plugin: Send {
     ///
     /// Name every register each time. The engine writes what has changed, setpoints first, and
     /// forgets a register that is no longer named. Several values for one control register are a
-    /// sequence, sent in order.
+    /// sequence, sent in order, and the writes of one of the profile's actions are sent as a whole.
     fn outputs(&mut self, pzd: &[u16], drive: &Drive<'_>, writes: &mut Writes);
 
     /// Learns that the engine has stopped the drive by itself, as when the master is lost.

@@ -28,6 +28,8 @@ pub struct Delta {
     profile: Profile<'static>,
     /// The register that each output word goes to.
     targets: [Option<u16>; 4],
+    /// Whether that is a control register.
+    commands: [bool; 4],
     /// The register that each input word comes from.
     sources: [Option<u16>; 4],
     block_read: bool,
@@ -63,6 +65,7 @@ impl Plugin for Delta {
         Ok(Self {
             profile,
             targets: [None; 4],
+            commands: [false; 4],
             sources: [None; 4],
             block_read: false,
             master_loss: MasterLoss::Stop,
@@ -82,13 +85,16 @@ impl Plugin for Delta {
 
     fn configure(&mut self, session: &Session<'_>) {
         let Session { parameters, layout, .. } = *session;
-        (self.targets, self.sources) = ([None; 4], [None; 4]);
+        self.targets = [None; 4];
+        self.sources = [None; 4];
 
         let outputs = layout.output_words().min(DIN_LEN.read(parameters).into());
         for (target, field) in self.targets.iter_mut().zip(&DATA_INPUT).take(outputs) {
             // 0 means "unassigned" here, although the drive has a parameter at that address.
             *target = Some(field.read(parameters)).filter(|address| *address != 0 && !OWN.contains(address));
         }
+        self.commands =
+            self.targets.map(|target| target.is_some_and(|register| self.profile.is_control(register)));
         let inputs = layout.input_words().min(DOUT_LEN.read(parameters).into());
         for (source, field) in self.sources.iter_mut().zip(&DATA_OUTPUT).take(inputs) {
             *source = Some(field.read(parameters));
@@ -108,10 +114,7 @@ impl Plugin for Delta {
     }
 
     fn command_bits(&self, index: usize) -> u16 {
-        match self.targets.get(index) {
-            Some(&Some(register)) if self.profile.is_control(register) => u16::MAX,
-            _ => 0,
-        }
+        if self.commands.get(index) == Some(&true) { u16::MAX } else { 0 }
     }
 
     fn outputs(&mut self, pzd: &[u16], _: &Drive<'_>, writes: &mut Writes) {

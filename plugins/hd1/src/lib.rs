@@ -27,6 +27,7 @@ static DESCRIPTION: Description =
     Description::new("hd1", "dpgate as IMO HD1-E-PDP", PLACEHOLDER_IDENT, MODULES)
         .with_placeholder_ident()
         .with_any_identifiers()
+        .with_status_bytes()
         .with_diagnosis(4)
         .with_options(&[
             "receive",
@@ -65,7 +66,7 @@ pub struct Hd1 {
     send: Choices,
     /// The PLC's last control word.
     control: u16,
-    /// The PLC has set one of the [`SPECIAL`] bits. Until then their register is left alone.
+    /// The PLC has set one of the [`SPECIAL`] bits, or started the motor. Until then their register is left alone.
     uses_special: bool,
 }
 
@@ -124,14 +125,15 @@ impl Plugin for Hd1 {
             }
         }
 
-        self.uses_special |= control & SPECIAL != 0;
+        // An earlier run may have left the drive in another mode, such as torque control.
+        let command = control & 0xFF;
+        self.uses_special |= control & SPECIAL != 0 || (1..STOP).contains(&command);
         if self.uses_special {
             let bits = if self.map.torque_inverted { control ^ TORQUE_CONTROL } else { control };
             writes.set(self.map.special, (bits & SPECIAL) >> SPECIAL.trailing_zeros());
         }
 
-        // Stops and the reset always pass. A start waits until its setpoint can go first (rule 5).
-        let command = control & 0xFF;
+        // Stops and the reset always pass. A start waits until its setpoint can go first.
         if (STOP..=END_JOG).contains(&command) || command != 0 && self.receive.are_known() {
             writes.set(self.map.command, command);
         }
@@ -154,7 +156,7 @@ impl Plugin for Hd1 {
 
     fn inputs(&mut self, drive: &Drive<'_>, pzd: &mut [u16]) {
         self.learn_choices(drive);
-        // Everything holds, the heartbeat too, which is how the PLC notices (rule 9).
+        // Everything holds, the heartbeat too, which is how the PLC notices.
         if drive.link.is_lost() {
             return;
         }

@@ -59,14 +59,14 @@ fn only_an_hd1_and_valid_options_are_accepted() {
 fn a_start_waits_for_the_choices_but_stops_and_resets_do_not() {
     let mut card = card("").unwrap();
     for command in 0..=9 {
-        let passed = writes(&mut card, &[command, 5000], &IDLE) == [(0x2000, command)];
+        let passed = writes(&mut card, &[command, 5000], &IDLE).contains(&(0x2000, command));
         assert_eq!(passed, (5..=8).contains(&command), "{command}");
     }
     let p15 = registers(0x0F02, &[1, 2, 1, 99, 0, 0, 0, 0, 0, 0, 0]);
-    assert_eq!(writes(&mut card, &[1, 5000], &Drive::new(&p15[..10], Link::Good)), []);
+    assert_eq!(writes(&mut card, &[1, 5000], &Drive::new(&p15[..10], Link::Good)), [(0x2009, 0)]);
     let written = writes(&mut card, &[1, 5000, 300, 7, 8], &Drive::new(&p15, Link::Good));
-    assert_eq!(written, [(0x2001, 5000), (0x2002, 300), (0x2000, 1)]);
-    assert_eq!(writes(&mut card, &[0, 5000], &IDLE), [(0x2001, 5000)]);
+    assert_eq!(written, [(0x2001, 5000), (0x2002, 300), (0x2009, 0), (0x2000, 1)]);
+    assert_eq!(writes(&mut card, &[0, 5000], &IDLE), [(0x2001, 5000), (0x2009, 0)]);
 }
 
 #[test]
@@ -89,7 +89,7 @@ fn the_config_replaces_reading_them() {
     card.inputs(&LOST, &mut [0; 12]);
     let polled: Vec<_> = reads(&card).iter().map(|read| read.0).collect();
     assert_eq!(polled, [0x2100, 0x2101, 0x3007, 0x3006, 0x3008]);
-    assert_eq!(writes(&mut card, &[2, 3, 4], &IDLE), [(0x200A, 3), (0x200E, 4), (0x2000, 2)]);
+    assert_eq!(writes(&mut card, &[2, 3, 4], &IDLE), [(0x200A, 3), (0x200E, 4), (0x2009, 0), (0x2000, 2)]);
     assert_eq!(inputs(&mut card, &registers(0x3006, &[11, 0xFFF0, 500]))[1..6], [0xFFF0, 11, 5000, 0, 0]);
 }
 

@@ -23,6 +23,7 @@ pub(crate) static DESCRIPTION: Description =
     Description::new("profidrive", "dpgate PROFIdrive", PLACEHOLDER_IDENT, MODULES)
         .with_placeholder_ident()
         .with_status_bytes()
+        .with_starts_once()
         .with_fail_safe()
         .with_diagnosis(4)
         .with_options(&["inputs", "outputs", "jog_percent"]);

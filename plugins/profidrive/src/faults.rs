@@ -1,11 +1,15 @@
 //! The present fault, and those before it.
 
+use crate::status::Status;
 use dpgate_core::plugin::Drive;
-use dpgate_core::profile::{Flag, Profile, Quantity};
 
 /// The gateway's own fault numbers.
 const DRIVE_LOST: u16 = 0xFF00;
 const UNNAMED_TRIP: u16 = 0xFF01;
+const START_REFUSED: u16 = 0xFF02;
+const STATUS_UNREADABLE: u16 = 0xFF03;
+/// Only a warning.
+pub(crate) const NOT_STARTED: u16 = 0xFF04;
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Faults {
@@ -15,33 +19,56 @@ pub(crate) struct Faults {
     pub(crate) changes: u16,
     /// The drive's fault number while it is tripped.
     trip: Option<u16>,
-    /// The drive has been lost, and the PLC has not acknowledged that since its return.
-    lost: bool,
+    /// The drive's code when it was last sound, or acknowledged.
+    old_code: Option<u16>,
+    /// What the gateway has found wrong. It stays until the PLC acknowledges it and it has gone.
+    own: Option<u16>,
     /// The drive's status has been read since the link came up.
     known: bool,
 }
 
+/// Whether the faulted flag could be the drive's coast word, read back.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Echo {
+    Never,
+    /// Perhaps that of an earlier gateway. A trip has a code.
+    Possible,
+    /// A trip has a new code.
+    Expected,
+}
+
 impl Faults {
-    pub(crate) fn watch(&mut self, drive: &Drive<'_>, profile: Profile<'_>) {
-        if drive.link.is_lost() {
-            (self.lost, self.known) = (true, false);
-        } else if let Some(tripped) = drive.flag(profile, Flag::Faulted) {
-            self.known |= drive.fresh && drive.flag(profile, Flag::Running).is_some();
-            if tripped {
-                let code = drive.quantity(profile, Quantity::Fault).unwrap_or(0) as u16;
-                self.trip = Some(if code == 0 { UNNAMED_TRIP } else { code });
+    pub(crate) fn watch(&mut self, status: &Status, echo: Echo, drive: &Drive<'_>) {
+        if let Some(blindness) = blindness(drive) {
+            self.own = Some(blindness);
+            self.known = false;
+        } else if let Some(faulted) = status.faulted {
+            self.known |= drive.fresh && status.running.is_some();
+            let is_trip = match echo {
+                Echo::Never => true,
+                Echo::Possible => status.code != 0,
+                Echo::Expected => status.code != 0 && Some(status.code) != self.old_code,
+            };
+            if faulted && is_trip {
+                self.trip = Some(if status.code == 0 { UNNAMED_TRIP } else { status.code });
+                self.old_code = None;
             } else if drive.fresh {
                 self.trip = None;
+                self.old_code = Some(status.code);
             }
+        }
+        if drive.start_failed {
+            self.own.get_or_insert(START_REFUSED);
         }
         self.record();
     }
 
     /// Takes the PLC's acknowledgement. Returns whether the drive itself needs a reset.
-    pub(crate) fn acknowledge(&mut self, drive: &Drive<'_>) -> bool {
-        self.lost = drive.link.is_lost();
+    pub(crate) fn acknowledge(&mut self, status: &Status, drive: &Drive<'_>) -> bool {
+        self.own = blindness(drive);
+        self.old_code = Some(status.code);
         self.record();
-        self.trip.is_some() && !self.lost
+        self.trip.is_some() && !drive.link.is_lost()
     }
 
     /// The present fault's number, or 0.
@@ -54,12 +81,15 @@ impl Faults {
     }
 
     fn record(&mut self) {
-        let (old, new) = (self.present(), if self.lost { DRIVE_LOST } else { self.trip.unwrap_or(0) });
+        let old = self.present();
+        // A trip explains a refused start.
+        let new = self.own.filter(|&own| own != START_REFUSED).or(self.trip).or(self.own).unwrap_or(0);
         if new == old {
             return;
         }
         // A trip's code can arrive a poll after its flag. That is a correction, not a second fault.
-        let is_correction = new != 0 && new != DRIVE_LOST && old != DRIVE_LOST;
+        let is_trip = |number| !matches!(number, 0 | DRIVE_LOST | START_REFUSED | STATUS_UNREADABLE);
+        let is_correction = is_trip(old) && is_trip(new);
         if old != 0 && !is_correction {
             let [a, b, c, d, e, f, g, _] = self.buffer;
             self.buffer = [0, a, b, c, d, e, f, g];
@@ -67,4 +97,9 @@ impl Faults {
         self.buffer[0] = new;
         self.changes = self.changes.wrapping_add(1);
     }
+}
+
+/// Why nothing is known of the drive's state.
+fn blindness(drive: &Drive<'_>) -> Option<u16> {
+    if drive.link.is_lost() { Some(DRIVE_LOST) } else { drive.status_unreadable.then_some(STATUS_UNREADABLE) }
 }

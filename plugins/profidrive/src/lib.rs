@@ -9,19 +9,22 @@ mod faults;
 mod motor;
 mod parameters;
 mod ramp;
+mod run;
 mod state;
+mod status;
 mod words;
 
 use dpgate_core::pkw::Request;
 use dpgate_core::plugin::{
-    Description, Diagnosis, Drive, Legend, Objection, Pkw, Plugin, Reads, Refusal, Session, Setup, Task,
-    Writes,
+    Description, Diagnosis, Drive, Legend, Link, Objection, Pkw, Plugin, Reads, Refusal, Session, Setup,
+    Task, Writes,
 };
-use dpgate_core::profile::{Action, Flag, Quantity, rescale};
-use faults::Faults;
+use dpgate_core::profile::{Action, Profile, rescale};
+use faults::{Echo, Faults};
 use motor::Motor;
 use ramp::{Ramp, Speeds};
 use state::{ACKNOWLEDGE, BY_PLC, Conditions, ENABLE, NO_COAST, NO_QUICK_STOP, State};
+use status::{Signals, Status};
 use words::{EXTRA, Source};
 
 /// The speed word that stands for the reference frequency.
@@ -30,6 +33,8 @@ const FULL_SCALE: u32 = 0x4000;
 /// One PROFIdrive speed drive. Frequencies are in 0.01 Hz.
 #[derive(Clone, Debug)]
 pub struct Profidrive {
+    profile: Profile<'static>,
+    signals: Signals,
     motor: Motor,
     faults: Faults,
     state: State,
@@ -55,16 +60,38 @@ pub struct Profidrive {
 impl Profidrive {
     /// Goes to S1, which only a control word without ON leaves.
     fn inhibit(&mut self) {
-        (self.state, self.ramp, self.control) = (State::Inhibited, Ramp::Zero, None);
+        self.state = State::Inhibited;
+        self.ramp = Ramp::Zero;
+        self.control = None;
         self.motor.stopped();
     }
 
+    /// Reads the drive's status, and goes to S1 if the drive has a fault or has stopped by itself.
+    fn watch(&mut self, drive: &Drive<'_>) -> Status {
+        let mut status = self.signals.read(drive);
+        if !self.signals.has_direction && self.motor.is_reversed() {
+            // A drive that does not tell its direction is taken to obey.
+            status.frequency = status.frequency.map(|frequency| -frequency);
+        }
+        self.motor.watch(&status, drive);
+        let echo = match (self.signals.echoes_coast, self.motor.has_coasted()) {
+            (false, _) => Echo::Never,
+            (true, false) => Echo::Possible,
+            (true, true) => Echo::Expected,
+        };
+        self.faults.watch(&status, echo, drive);
+        if !self.faults.is_healthy() || self.motor.has_stopped_by_itself() {
+            self.state = State::Inhibited;
+        }
+        status
+    }
+
     /// Moves the state machine, and tells the motor what follows from it.
-    fn advance(&mut self, control: u16, drive: &Drive<'_>, writes: &mut Writes) {
+    fn advance(&mut self, control: u16, status: &Status, drive: &Drive<'_>, writes: &mut Writes) {
         let was_driving = self.state.is_driving();
         let conditions = Conditions {
             healthy: self.faults.is_healthy(),
-            standstill: self.motor.has_stopped(drive),
+            standstill: self.motor.has_stopped(status, drive),
             may_start: self.motor.may_start(),
         };
         self.state = self.state.settle(control, conditions);
@@ -73,7 +100,7 @@ impl Profidrive {
             let speeds = Speeds {
                 setpoint: rescale(self.setpoint.into(), self.reference.into(), FULL_SCALE),
                 jog: rescale(self.jog_percent.into(), self.reference.into(), 100),
-                actual: self.motor.actual(drive).unwrap_or(0),
+                actual: status.frequency.unwrap_or(0),
                 fresh: drive.fresh,
             };
             self.target = self.motor.limit(self.ramp.steer(control, speeds));
@@ -84,26 +111,27 @@ impl Profidrive {
         let quick = control & NO_QUICK_STOP == 0 || self.state == State::QuickStop;
         let how = match (coast, quick) {
             (true, false) => Action::Coast,
-            (true, true) if self.motor.profile.can(Action::Coast) => Action::Coast,
+            (true, true) if self.motor.actions.can(Action::Coast) => Action::Coast,
             (_, true) => Action::QuickStop,
             (false, false) => Action::Stop,
         };
-        self.motor.stop(how, drive, writes);
+        self.motor.stop(how, status, drive, writes);
     }
 
-    fn status_word(&self, actual: i32, drive: &Drive<'_>) -> u16 {
+    fn status_word(&self, status: &Status, drive: &Drive<'_>) -> u16 {
         let control = self.control.unwrap_or(0);
         let operating = self.state == State::Operating;
         // 1 % of the reference, but no finer than the 0.1 Hz in which some drives count.
         let tolerance = i32::from(self.reference / 100).max(10);
-        let excess = actual.saturating_sub(self.target);
+        let excess = status.frequency.unwrap_or(0).saturating_sub(self.target);
+        let is_refused = matches!(drive.link, Link::Exception(_)) && self.faults.present() == 0;
         let bits = [
             (3, self.faults.present() != 0),
             (4, control & NO_COAST != 0),
             (5, control & NO_QUICK_STOP != 0 && self.state != State::QuickStop),
-            (7, drive.flag(self.motor.profile, Flag::Warning) == Some(true)),
+            (7, status.warning == Some(true) || is_refused || self.motor.fails_to_start(drive)),
             (8, operating && (-tolerance..=tolerance).contains(&excess)),
-            (9, true),
+            (9, status.remote != Some(false)),
             (10, operating && self.target != 0 && excess.saturating_mul(self.target.signum()) >= -tolerance),
         ];
         bits.iter().fold(self.state.status_bits(), |word, &(bit, set)| word | u16::from(set) << bit)
@@ -124,9 +152,7 @@ impl Plugin for Profidrive {
     fn new(setup: &Setup) -> Result<Self, Objection> {
         let profile = setup.profile;
         let (setpoint, max) = profile.setpoint().ok_or("the profile has no setpoint; add one")?;
-        profile.reading(Quantity::Frequency).ok_or("the profile has no frequency reading; add one")?;
-        profile.tests(Flag::Running).next().ok_or("the profile has no running flag; add one")?;
-        profile.tests(Flag::Faulted).next().ok_or("the profile has no faulted flag; add one")?;
+        let signals = Signals::new(profile)?;
         if !profile.can(Action::Forward) || !profile.can(Action::Stop) {
             return Err("the profile lacks the forward or the stop command; add it");
         }
@@ -143,6 +169,8 @@ impl Plugin for Profidrive {
             return Err("option jog_percent is not valid; give a whole number from 0 to 100");
         }
         let plugin = Self {
+            profile,
+            signals,
             motor: Motor::new(profile, setpoint, max),
             faults: Faults::default(),
             state: State::Inhibited,
@@ -184,21 +212,22 @@ impl Plugin for Profidrive {
 
     fn outputs(&mut self, pzd: &[u16], drive: &Drive<'_>, writes: &mut Writes) {
         let &[control, setpoint, ref extra @ ..] = pzd else { return };
-        self.faults.watch(drive, self.motor.profile);
+        let status = self.watch(drive);
 
         // Without bit 10 the last command stands. But a stopped PLC sends zeros, and they must stop.
         let mut reset = false;
         if control & BY_PLC != 0 || control == 0 {
             let rose = self.control.is_some_and(|last| control & !last & ACKNOWLEDGE != 0);
-            reset = rose && self.faults.acknowledge(drive);
-            (self.control, self.setpoint) = (Some(control), setpoint as i16);
+            reset = rose && self.faults.acknowledge(&status, drive);
+            self.control = Some(control);
+            self.setpoint = setpoint as i16;
         }
         match self.control {
-            Some(control) => self.advance(control, drive, writes),
-            None => self.motor.stop(Action::Stop, drive, writes),
+            Some(control) => self.advance(control, &status, drive, writes),
+            None => self.motor.stop(Action::Stop, &status, drive, writes),
         }
         if reset {
-            writes.act(self.motor.profile, Action::Reset);
+            writes.act(self.motor.actions, Action::Reset);
         }
 
         if control & BY_PLC != 0 && !self.motor.is_obstructed() {
@@ -213,40 +242,30 @@ impl Plugin for Profidrive {
     }
 
     fn reads(&self, reads: &mut Reads) {
-        let profile = self.motor.profile;
-        for &flag in Flag::ALL {
-            profile.tests(flag).for_each(|(pattern, _)| reads.register(pattern.register));
-        }
-        let always = [Quantity::Frequency, Quantity::Fault].map(Source::Quantity);
-        for source in always.iter().chain(self.sources.iter().take(self.extra_words.into())) {
-            let register = match *source {
-                Source::Unused => None,
-                Source::Quantity(quantity) => profile.reading(quantity).map(|reading| reading.register),
-                Source::Register(register) => Some(register),
-            };
-            register.into_iter().for_each(|register| reads.register(register));
+        self.signals.ask(reads);
+        for register in
+            self.sources.iter().take(self.extra_words.into()).filter_map(|source| source.register())
+        {
+            reads.register(register);
         }
     }
 
     fn inputs(&mut self, drive: &Drive<'_>, pzd: &mut [u16]) {
-        let [status, speed, extra @ ..] = pzd else { return };
+        let [status_word, speed, extra @ ..] = pzd else { return };
         // A fault must be noticed with no master too, and then `outputs` is not called.
-        self.faults.watch(drive, self.motor.profile);
-        if !self.faults.is_healthy() {
-            self.state = State::Inhibited;
+        let status = self.watch(drive);
+        self.status = self.status_word(&status, drive);
+        *status_word = self.status;
+        if let Some(actual) = status.frequency {
+            *speed = words::signed(rescale(actual, FULL_SCALE, self.reference.into()));
         }
-
-        let actual = self.motor.actual(drive);
-        self.status = self.status_word(actual.unwrap_or(0), drive);
-        *status = self.status;
-        *speed =
-            actual.map_or(*speed, |actual| words::signed(rescale(actual, FULL_SCALE, self.reference.into())));
         for (word, source) in extra.iter_mut().zip(self.sources) {
             let value = match source {
                 Source::Unused => Some(0),
-                Source::Quantity(Quantity::Fault) => Some(self.faults.present()),
-                Source::Quantity(quantity) => {
-                    drive.quantity(self.motor.profile, quantity).map(|value| words::encode(quantity, value))
+                Source::Fault => Some(self.faults.present()),
+                Source::Frequency => status.frequency.map(words::signed),
+                Source::Reading(quantity, scaled) => {
+                    drive.register(scaled.register).map(|value| words::encode(quantity, scaled.decode(value)))
                 }
                 Source::Register(register) => drive.register(register),
             };
@@ -263,7 +282,11 @@ impl Plugin for Profidrive {
     }
 
     fn diagnose(&self, drive: &Drive<'_>) -> Diagnosis {
-        match (drive.link.to_bytes(), self.faults.present().to_be_bytes()) {
+        let number = match self.faults.present() {
+            0 if self.motor.fails_to_start(drive) => faults::NOT_STARTED,
+            fault => fault,
+        };
+        match (drive.link.to_bytes(), number.to_be_bytes()) {
             ([0, _], [0, 0]) => Diagnosis::NONE,
             ([status, exception], [high, low]) => Diagnosis::fault(&[status, exception, high, low]),
         }

@@ -1,14 +1,18 @@
 //! Turns "run at this speed" and "stop like this" into the profile's writes, in a safe order.
 
+use crate::run::Run;
+use crate::status::Status;
 use dpgate_core::plugin::{Drive, Link, Writes};
-use dpgate_core::profile::{Action, Flag, Profile, Quantity, Scaled};
+use dpgate_core::profile::{Action, Fact, Profile, Scaled};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Motor {
-    pub(crate) profile: Profile<'static>,
+    /// The part of the profile that has the actions.
+    pub(crate) actions: Profile<'static>,
     setpoint: Scaled,
     /// The highest frequency, in 0.01 Hz.
     max: u16,
+    reverses: bool,
     /// The command named in the last call.
     command: Action,
     /// The frequency named with the last run command; negative only for a signed setpoint.
@@ -19,42 +23,64 @@ pub(crate) struct Motor {
     waiting: bool,
     /// During that wait the drive has refused something, which would make the wait endless.
     obstructed: bool,
+    /// What the drive has shown since the run command.
+    run: Run,
+    /// The drive's status may still be that of a coast.
+    coasted: bool,
 }
 
 impl Motor {
     pub(crate) fn new(profile: Profile<'static>, setpoint: Scaled, max: u16) -> Self {
-        let command = Action::Stop;
         Self {
-            profile,
+            actions: profile.part(|fact| matches!(fact, Fact::Step(..))),
             setpoint,
             max,
-            command,
+            reverses: setpoint.signed || profile.can(Action::Reverse),
+            command: Action::Stop,
             frequency: 0,
             reverse: false,
             waiting: false,
             obstructed: false,
+            run: Run::Starting,
+            coasted: false,
         }
+    }
+
+    /// Takes the drive's status, before anything is decided.
+    pub(crate) fn watch(&mut self, status: &Status, drive: &Drive<'_>) {
+        if self.is_commanded() {
+            self.run.follow(self.frequency, status, drive);
+        }
+        self.coasted = self.command == Action::Coast || (self.coasted && !(drive.settled && drive.fresh));
+    }
+
+    pub(crate) fn has_stopped_by_itself(&self) -> bool {
+        self.is_commanded() && self.run == Run::Ended
+    }
+
+    /// It has taken its run command, and shows no sign of running.
+    pub(crate) fn fails_to_start(&self, drive: &Drive<'_>) -> bool {
+        self.is_commanded() && self.run == Run::Starting && drive.idle
+    }
+
+    pub(crate) fn has_coasted(&self) -> bool {
+        self.coasted
     }
 
     /// The nearest frequency that the drive can run at.
     pub(crate) fn limit(&self, frequency: i32) -> i32 {
         let max = i32::from(self.max);
-        let reverses = self.setpoint.signed || self.profile.can(Action::Reverse);
-        frequency.min(max).max(if reverses { -max } else { 0 })
+        frequency.min(max).max(if self.reverses { -max } else { 0 })
     }
 
-    /// The output frequency in 0.01 Hz, negative in reverse.
-    pub(crate) fn actual(&self, drive: &Drive<'_>) -> Option<i32> {
-        let frequency = drive.quantity(self.profile, Quantity::Frequency)?;
-        let has_sign = self.profile.tests(Flag::Reverse).next().is_some()
-            || self.profile.reading(Quantity::Frequency)?.signed;
-        // A drive that does not tell its direction is taken to obey.
-        Some(if !has_sign && (self.reverse || self.frequency < 0) { -frequency } else { frequency })
+    /// Whether it was last told to turn in reverse.
+    pub(crate) fn is_reversed(&self) -> bool {
+        self.reverse || self.frequency < 0
     }
 
     /// Whether the drive has been told to stop, and has since reported that it has.
-    pub(crate) fn has_stopped(&self, drive: &Drive<'_>) -> bool {
-        !self.is_commanded() && drive.fresh && drive.flag(self.profile, Flag::Running) == Some(false)
+    pub(crate) fn has_stopped(&self, status: &Status, drive: &Drive<'_>) -> bool {
+        !self.is_commanded() && drive.fresh && status.running == Some(false)
     }
 
     /// Some drives obey a start only after their ordinary stop, so that follows every other stop.
@@ -70,23 +96,27 @@ impl Motor {
     /// Learns that the engine has sent the ordinary stop.
     pub(crate) fn stopped(&mut self) {
         if self.is_commanded() {
-            (self.command, self.waiting) = (Action::Stop, false);
+            self.command = Action::Stop;
+            self.waiting = false;
         }
     }
 
     /// Stops with `how`, or its nearest. A more urgent stop stays in force until it has worked.
-    pub(crate) fn stop(&mut self, how: Action, drive: &Drive<'_>, writes: &mut Writes) {
-        let how = self.profile.nearest(how);
-        let is_done = drive.settled && self.has_stopped(drive);
+    pub(crate) fn stop(&mut self, how: Action, status: &Status, drive: &Drive<'_>, writes: &mut Writes) {
+        let how = self.actions.nearest(how);
+        let is_done = drive.settled && self.has_stopped(status, drive);
         self.wait(urgency(self.command) > urgency(how) && !is_done, drive);
         if !self.waiting {
             self.command = how;
         }
-        writes.act(self.profile, self.command);
+        writes.act(self.actions, self.command);
     }
 
     /// Runs at a frequency that is within the [`limit`](Self::limit).
     pub(crate) fn run(&mut self, frequency: i32, drive: &Drive<'_>, writes: &mut Writes) {
+        if !self.is_commanded() {
+            self.run = Run::Starting;
+        }
         if self.setpoint.signed {
             self.frequency = frequency;
             self.wait(false, drive);
@@ -97,7 +127,7 @@ impl Motor {
         let largest = if self.setpoint.signed { i16::MAX as u16 } else { u16::MAX };
         let saturated = if self.frequency < 0 { i16::MIN as u16 } else { largest };
         writes.set(self.setpoint.register, self.setpoint.encode(self.frequency).unwrap_or(saturated));
-        writes.act(self.profile, self.command);
+        writes.act(self.actions, self.command);
     }
 
     /// Size and direction are two writes, and between them the drive heads for a mixture of old
@@ -109,12 +139,16 @@ impl Motor {
         let is_turning = self.waiting && !drive.settled;
         self.wait(self.is_commanded() && (must_turn || is_turning), drive);
         if !self.waiting {
-            (self.frequency, self.reverse) = (size, reverse);
+            self.frequency = size;
+            self.reverse = reverse;
             return;
         }
         // If the drive refuses even the lesser size, it will take 0, which is on the way.
         let lesser = if self.obstructed { 0 } else { self.frequency.min(size) };
-        if lesser == self.frequency && drive.settled {
+        if must_turn && self.run.may_have_stopped(drive) {
+            // The other direction is a run command, and would start it without a new ON.
+            self.run = Run::Ended;
+        } else if lesser == self.frequency && drive.settled {
             self.reverse = reverse;
         }
         self.frequency = lesser;

@@ -1,7 +1,7 @@
 //! What PZD3 onward carry.
 
 use dpgate_core::plugin::{Objection, Setup};
-use dpgate_core::profile::{Action, Profile, Quantity};
+use dpgate_core::profile::{Action, Profile, Quantity, Scaled};
 
 /// The words after the first two, in the longest telegram.
 pub(crate) const EXTRA: usize = 8;
@@ -21,26 +21,45 @@ const DEFAULT_INPUTS: [Quantity; EXTRA] = [
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Source {
     Unused,
-    Quantity(Quantity),
+    Fault,
+    Frequency,
+    Reading(Quantity, Scaled),
     Register(u16),
+}
+
+impl Source {
+    /// `None` if the profile lacks the quantity.
+    fn of(quantity: Quantity, profile: Profile<'_>) -> Option<Self> {
+        match quantity {
+            Quantity::Fault => Some(Self::Fault),
+            Quantity::Frequency => Some(Self::Frequency),
+            _ => profile.reading(quantity).map(|scaled| Self::Reading(quantity, scaled)),
+        }
+    }
+
+    /// The register to poll, beyond those of the status.
+    pub(crate) fn register(self) -> Option<u16> {
+        match self {
+            Self::Reading(_, Scaled { register, .. }) | Self::Register(register) => Some(register),
+            Self::Unused | Self::Fault | Self::Frequency => None,
+        }
+    }
 }
 
 /// Reads the option `inputs`.
 pub(crate) fn sources(setup: &Setup) -> Result<[Source; EXTRA], Objection> {
-    let Some(values) = setup.option("inputs") else { return Ok(DEFAULT_INPUTS.map(Source::Quantity)) };
+    let Some(values) = setup.option("inputs") else {
+        return Ok(
+            DEFAULT_INPUTS.map(|quantity| Source::of(quantity, setup.profile).unwrap_or(Source::Unused))
+        );
+    };
     let mut sources = [Source::Unused; EXTRA];
     let mut places = sources.iter_mut();
     for value in values {
         let place = places.next().ok_or("option inputs is too long; list at most 8 words, from PZD3 on")?;
         *place = match (Quantity::from_key(value), value.parse()) {
-            (Some(quantity), _)
-                if quantity == Quantity::Fault || setup.profile.reading(quantity).is_some() =>
-            {
-                Source::Quantity(quantity)
-            }
-            (Some(_), _) => {
-                return Err("option inputs names a quantity that the profile lacks; give a register");
-            }
+            (Some(quantity), _) => Source::of(quantity, setup.profile)
+                .ok_or("option inputs names a quantity that the profile lacks; give a register")?,
             (None, Ok(0)) => Source::Unused,
             (None, Ok(register)) => Source::Register(register),
             (None, Err(_)) => {

@@ -8,8 +8,9 @@
 mod description;
 mod legend;
 
+use core::ops::RangeInclusive;
 use description::{DATA_INPUT, DATA_OUTPUT, DESCRIPTION};
-use dpgate_core::pkw::Request;
+use dpgate_core::pkw::{Request, error};
 use dpgate_core::plugin::{
     Description, Diagnosis, Drive, Legend, Objection, Pkw, Plugin, Reads, Refusal, Session, Setup, Task,
     Writes,
@@ -17,6 +18,9 @@ use dpgate_core::plugin::{
 use dpgate_core::profile::{Action, Profile};
 
 const COMMAND: u16 = 0x1001;
+
+/// A write here resets the drive's parameters, which the card does not support.
+const WIPES: RangeInclusive<u16> = 0x1103..=0x1106;
 
 /// The card's own PKW error number.
 const NOT_SUPPORTED: u16 = 102;
@@ -27,6 +31,8 @@ pub struct Shihlin {
     profile: Profile<'static>,
     /// The register that each output word goes to.
     targets: [Option<u16>; 4],
+    /// Whether that is a control register.
+    commands: [bool; 4],
     /// The register that each input word comes from.
     sources: [Option<u16>; 4],
 }
@@ -49,25 +55,25 @@ impl Plugin for Shihlin {
         if !is(Action::Stop, 0) || !is(Action::Forward, 2) {
             return Err("the drive lacks Shihlin's command word at 0x1001; use its own plugin or profidrive");
         }
-        Ok(Self { profile, targets: [None; 4], sources: [None; 4] })
+        Ok(Self { profile, targets: [None; 4], commands: [false; 4], sources: [None; 4] })
     }
 
     fn configure(&mut self, session: &Session<'_>) {
-        (self.targets, self.sources) = ([None; 4], [None; 4]);
+        self.targets = [None; 4];
+        self.sources = [None; 4];
         for (target, field) in self.targets.iter_mut().zip(&DATA_INPUT).take(session.layout.output_words()) {
             // 0 means "unassigned" here, although the drive has a parameter at that address.
             *target = Some(field.read(session.parameters)).filter(|&address| address != 0);
         }
+        self.commands =
+            self.targets.map(|target| target.is_some_and(|register| self.profile.is_control(register)));
         for (source, field) in self.sources.iter_mut().zip(&DATA_OUTPUT).take(session.layout.input_words()) {
             *source = Some(field.read(session.parameters));
         }
     }
 
     fn command_bits(&self, index: usize) -> u16 {
-        match self.targets.get(index) {
-            Some(&Some(register)) if self.profile.is_control(register) => u16::MAX,
-            _ => 0,
-        }
+        if self.commands.get(index) == Some(&true) { u16::MAX } else { 0 }
     }
 
     fn outputs(&mut self, pzd: &[u16], _: &Drive<'_>, writes: &mut Writes) {
@@ -89,7 +95,13 @@ impl Plugin for Shihlin {
     }
 
     fn parameter_task(&mut self, request: Pkw, _: &Drive<'_>) -> Task {
-        Request(request).paged_task(NOT_SUPPORTED)
+        let request = Request(request);
+        match request.paged_task(NOT_SUPPORTED) {
+            Task::Write(write) if WIPES.contains(&write.register) => {
+                Task::Answer(request.refuse(error::READ_ONLY))
+            }
+            task => task,
+        }
     }
 
     fn parameter_answer(&mut self, request: Pkw, result: Result<u16, Refusal>) -> Pkw {

@@ -1,7 +1,7 @@
 //! The services of a running slave: Data_Exchange, Global_Control, and reading the image back.
 
 use super::startup::{CFG_FAULT, NOT_SUPPORTED};
-use super::{Slave, State};
+use super::{Clear, Slave, State};
 use crate::dp::frame::{Frame, Reply, Status};
 use crate::dp::image::Words;
 use crate::dp::sap;
@@ -33,7 +33,11 @@ impl Slave {
             let (pkw, pzd) = request.data.split_at(if layout.has_pkw() { PKW_BYTES } else { 0 });
             read_words(&mut words.pkw, pkw);
             read_words(&mut words.pzd, pzd);
-            if exchange.cleared {
+            self.image.hear();
+            if exchange.clear == Clear::WhileZeros && request.data.iter().any(|&byte| byte != 0) {
+                exchange.clear = Clear::No;
+            }
+            if exchange.clear != Clear::No {
                 self.image.clear(Cause::Clear);
             } else if exchange.synced {
                 exchange.held = Some(words);
@@ -98,8 +102,9 @@ impl Slave {
         if owner.address != master || (groups != 0 && groups & owner.terms.groups == 0) {
             return;
         }
-        exchange.cleared = command & CLEAR_DATA != 0;
-        if exchange.cleared {
+        exchange.clear = Clear::No;
+        if command & CLEAR_DATA != 0 {
+            exchange.clear = Clear::Yes;
             exchange.held = None;
             self.image.clear(Cause::Clear);
         }

@@ -1,6 +1,6 @@
 //! The services that bring a slave into data exchange: Slave_Diag, Set_Prm and Chk_Cfg.
 
-use super::{Bus, Change, Exchange, MIN_DELAY_BITS, Owner, Slave, State};
+use super::{Bus, Change, Clear, Exchange, MIN_DELAY_BITS, Owner, Slave, State};
 use crate::dp::frame::{Frame, Reply, Status};
 use crate::dp::parameters::{self, Terms, Wish};
 use crate::event::{Cause, Rejection};
@@ -25,7 +25,7 @@ const SYNC_MODE: u8 = 0x20;
 const NO_MASTER: u8 = 0xFF;
 
 impl Slave {
-    pub(super) fn slave_diag(&mut self, request: &Frame<'_>, reply: &mut Reply) {
+    pub(super) fn slave_diag(&mut self, request: &Frame<'_>, now: Instant, reply: &mut Reply) {
         let bit = |set: bool, bit: u8| if set { bit } else { 0 };
         let owner = self.owner().copied();
         let exchange = match &self.state {
@@ -38,12 +38,14 @@ impl Slave {
         let device =
             if exchange.is_some() || report.plugin_failed { &report.diagnosis } else { &Diagnosis::NONE };
         let block = device.bytes();
+        let unread = exchange.is_some() && report.unread;
+        let is_static = unread || device.halts_exchange();
 
         let mut data = [0; 7 + Diagnosis::CAPACITY];
         data[0] = self.faults | bit(exchange.is_none(), NOT_READY) | bit(!block.is_empty(), EXT_DIAG);
         data[1] = ALWAYS
             | bit(owner.is_none(), PRM_REQ)
-            | bit(device.halts_exchange(), STAT_DIAG)
+            | bit(is_static, STAT_DIAG)
             | bit(owner.is_some_and(|owner| owner.terms.watchdog.is_some()), WD_ON)
             | bit(exchange.is_some_and(|exchange| exchange.frozen.is_some()), FREEZE_MODE)
             | bit(exchange.is_some_and(|exchange| exchange.synced), SYNC_MODE);
@@ -53,8 +55,15 @@ impl Slave {
         data[7..][..block.len()].copy_from_slice(block);
         reply.data(request, Status::DataLow, &data[..if block.is_empty() { 6 } else { 7 + block.len() }]);
 
-        if exchange.is_some() && data[3] == request.source {
-            self.image.diagnosis_unread = device.halts_exchange();
+        if let State::DataExchange(owner, exchange) = &mut self.state
+            && owner.address == request.source
+        {
+            self.image.diagnosis_unread = is_static;
+            // A master that waits for the inputs rightly sends no outputs.
+            if unread {
+                self.kept_waiting = now;
+                exchange.fed = exchange.fed.and(Some(now));
+            }
         }
     }
 
@@ -107,8 +116,9 @@ impl Slave {
         let claimant = Owner { address: master, terms, heard: bus.now };
         if let State::DataExchange(owner, exchange) = &mut self.state {
             *owner = claimant;
-            // A master that starts over knows nothing of the Sync or Freeze that it left behind.
-            *exchange = Exchange { fed: exchange.fed, cleared: exchange.cleared, ..Exchange::default() };
+            exchange.synced &= terms.sync;
+            exchange.frozen = exchange.frozen.filter(|_| terms.freeze);
+            exchange.held = exchange.held.filter(|_| exchange.synced && self.change == Change::None);
             self.announce();
         } else {
             self.state = State::WaitCfg(claimant);
@@ -131,13 +141,20 @@ impl Slave {
         };
         if module != self.choice.module {
             self.image.outdate_session();
-            self.change = self.change.max(Change::Shape);
+            let has_more_inputs = layout.input_words() > self.choice.layout.input_words();
+            self.change = self.change.max(if has_more_inputs { Change::Meaning } else { Change::Shape });
         }
-        (self.choice.module, self.choice.layout, self.identifiers) = (module, layout, identifiers);
-        match &mut self.state {
-            State::DataExchange(_, exchange) => exchange.held = None,
-            state => *state = State::DataExchange(owner, Exchange { fed: Some(now), ..Exchange::default() }),
+        self.choice.module = module;
+        self.choice.layout = layout;
+        self.identifiers = identifiers;
+        // A master that starts over knows nothing of the Sync, Freeze or PKW request that it left behind.
+        let mut exchange = Exchange { fed: Some(now), ..Exchange::default() };
+        if let State::DataExchange(_, old) = self.state {
+            exchange.fed = old.fed;
+            exchange.clear = if old.clear == Clear::No { Clear::No } else { Clear::WhileZeros };
         }
+        self.state = State::DataExchange(owner, exchange);
+        self.image.withdraw_request();
         self.announce();
     }
 
@@ -149,6 +166,6 @@ impl Slave {
         }
         self.image.restart();
         self.image.stirred = true;
-        self.image.diagnosis_unread |= self.image.report.diagnosis != Diagnosis::NONE;
+        self.image.diagnosis_unread |= self.image.report.has_diagnosis();
     }
 }

@@ -6,6 +6,8 @@ use dpgate_core::event::{Cause, Event, Rejection};
 use dpgate_core::plugin::Link;
 use tracing::Level;
 
+const IGNORED_WRITES: &str = "check the register, that the drive is set to answer writes, and that echo = true is set only for an adapter that echoes";
+
 pub(super) fn describe(event: Event, station: &Station, line: &Line) -> (Level, String) {
     let model = &station.model;
     let exception = |code: u8| format!("exception {code:02X}: {}", model.exception(code));
@@ -31,6 +33,18 @@ pub(super) fn describe(event: Event, station: &Station, line: &Line) -> (Level, 
                 "master {master} never toggles its frame count bit; it is served, but its retries cannot be recognised"
             )
         }
+        Event::StopRefused(Link::UNANSWERED) => format!(
+            "the drive answers reads but not its stop, which is repeated until it does; {IGNORED_WRITES}"
+        ),
+        Event::WriteRefused(write, Link::UNANSWERED) => format!(
+            "the drive answers reads but not the write of 0x{:04X} to register 0x{:04X}; {IGNORED_WRITES}",
+            write.value, write.register
+        ),
+        Event::ReadRefused(register, Link::UNANSWERED) => format!(
+            "the drive answers other requests but not the read of register 0x{register:04X}; check the inputs' \
+             registers, and that the drive is a {}",
+            model.title()
+        ),
         Event::StopRefused(code) => format!(
             "the drive refuses its stop ({}), which is repeated until it is taken; if the drive has tripped, reset it",
             exception(code)

@@ -32,7 +32,14 @@ impl<'a> Drive<'a> {
             refused: register.refused.into(),
         }));
         let [link, exception] = drive.link.to_bytes();
-        let flags = pack([drive.settled, drive.fresh, drive.link.is_lost()]);
+        let flags = pack([
+            drive.settled,
+            drive.fresh,
+            drive.link.is_lost(),
+            drive.start_failed,
+            drive.idle,
+            drive.status_unreadable,
+        ]);
         Self { registers: buffer.as_slice().into(), link, exception, flags }
     }
 
@@ -40,7 +47,7 @@ impl<'a> Drive<'a> {
         buffer.clear();
         let registers = self.registers.iter();
         buffer.extend(registers.map(|r| native::Register::new(r.address, r.value.into(), r.refused.into())));
-        let [settled, fresh, lost] = unpack(self.flags);
+        let [settled, fresh, lost, start_failed, idle, status_unreadable] = unpack(self.flags);
         let link = match self.link {
             1 => Link::Damaged,
             2 => Link::Exception(self.exception),
@@ -48,7 +55,11 @@ impl<'a> Drive<'a> {
             _ => Link::Good,
         };
         let mut drive = native::Drive::new(buffer, link);
-        (drive.settled, drive.fresh) = (settled, fresh);
+        drive.settled = settled;
+        drive.fresh = fresh;
+        drive.start_failed = start_failed;
+        drive.idle = idle;
+        drive.status_unreadable = status_unreadable;
         drive
     }
 }

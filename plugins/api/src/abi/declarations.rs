@@ -27,7 +27,13 @@ impl Description {
             name: text(from.name),
             model: text(from.model),
             ident: from.ident,
-            flags: pack([from.ident_is_placeholder, from.any_identifiers, from.status_bytes, from.fail_safe]),
+            flags: pack([
+                from.ident_is_placeholder,
+                from.any_identifiers,
+                from.status_bytes,
+                from.fail_safe,
+                from.starts_once,
+            ]),
             modules: keep(from.modules.iter().map(module)).into(),
             parameter_lengths: from.parameter_lengths.into(),
             parameters: keep(from.parameters.iter().map(parameter)).into(),
@@ -52,7 +58,8 @@ impl Description {
                 .with_parameters(self.parameter_lengths.as_slice(), parameters)
                 .with_diagnosis(self.diagnosis_len)
                 .with_options(keep(self.options.iter().map(from_text)));
-        [to.ident_is_placeholder, to.any_identifiers, to.status_bytes, to.fail_safe] = unpack(self.flags);
+        [to.ident_is_placeholder, to.any_identifiers, to.status_bytes, to.fail_safe, to.starts_once] =
+            unpack(self.flags);
         to
     }
 }

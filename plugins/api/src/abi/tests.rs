@@ -40,6 +40,7 @@ fn the_numbers_of_version_1_are_kept() {
         plain.with_placeholder_ident(),
         plain.with_any_identifiers(),
         plain.with_status_bytes(),
+        plain.with_starts_once(),
         plain.with_fail_safe(),
     ];
     assert_eq!(flagged.map(|description| Description::new(&description).flags), [1, 2, 4, 8]);

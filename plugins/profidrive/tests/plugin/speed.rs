@@ -63,7 +63,7 @@ fn a_jog_lasts_while_its_bit_is_held() {
 #[test]
 fn actual_values_and_the_speed_bits() {
     let mut bench = Bench::running(DELTA, "", 0xE000);
-    [(0x2101, 0x1B), (0x2104, 25), (0x2105, 3110)].into_iter().for_each(|(a, v)| bench.set(a, v));
+    [(0x2101, FROM_LINK | 0x1B), (0x2104, 25), (0x2105, 3110)].into_iter().for_each(|(a, v)| bench.set(a, v));
     for (frequency, status, speed) in [(1250, 0x0237, 0xF000), (2500, 0x0737, 0xE000), (5000, 0x0637, 0xC000)]
     {
         bench.set(0x2103, frequency);

@@ -1,12 +1,11 @@
 //! A station as people see it: lamps, counts and the words on both wires.
 
-use super::{Control, Station};
+use super::{Plug, Station};
 use crate::dp::Phase;
-use crate::engine::Plug;
 use crate::event::Cause;
 use crate::modbus::{Failure, Operation};
 use crate::plugin::{Drive, Link};
-use crate::profile::Action;
+use crate::time::Duration;
 
 /// One of the cards' two-colour LEDs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,13 +35,13 @@ pub struct Tally {
 }
 
 impl Tally {
-    pub(super) fn count(&mut self, result: Result<(), Failure>) {
+    pub(super) fn count(&mut self, failure: Option<Failure>) {
         self.requests = self.requests.wrapping_add(1);
-        let counter = match result {
-            Ok(()) | Err(Failure::Ambiguous) => return,
-            Err(Failure::Timeout) => &mut self.timeouts,
-            Err(Failure::Damaged) => &mut self.damaged,
-            Err(Failure::Exception(_)) => &mut self.exceptions,
+        let counter = match failure {
+            None | Some(Failure::Ambiguous) => return,
+            Some(Failure::Timeout) => &mut self.timeouts,
+            Some(Failure::Damaged | Failure::Contested) => &mut self.damaged,
+            Some(Failure::Exception(_)) => &mut self.exceptions,
         };
         *counter = counter.wrapping_add(1);
     }
@@ -56,23 +55,32 @@ impl<P: Plug> Station<P> {
 
     /// The address of the master that sends outputs.
     pub fn master(&self) -> Option<u8> {
-        match self.control {
-            Control::Master(address) if !self.held_back => Some(address),
-            _ => None,
-        }
+        self.control.master()
     }
 
     /// Why the station has no valid outputs; `None` while it has, and in its first 3 s.
     pub fn halted(&self) -> Option<Cause> {
-        match self.control {
-            Control::Halted(cause) | Control::Ended(cause) => Some(cause),
-            _ => self.held_back.then_some(Cause::StaticDiagnosis),
-        }
+        self.control.cause()
     }
 
     /// Whether the drive has answered, and has not been lost since.
     pub fn has_drive(&self) -> bool {
-        self.health.is_found()
+        self.peer.health().is_found()
+    }
+
+    /// The state of the Modbus link.
+    pub fn link(&self) -> Link {
+        self.peer.link()
+    }
+
+    /// Whether the drive has yet to acknowledge a stop, or what the gateway switches off after one.
+    pub fn owes_stop(&self) -> bool {
+        self.peer.owes_stop()
+    }
+
+    /// How long a reply may take, beyond the wire time.
+    pub fn timeout(&self) -> Duration {
+        self.peer.facts.timeout
     }
 
     /// The NET lamp, for the DP side, and the SP lamp, for the drive.
@@ -104,28 +112,26 @@ impl<P: Plug> Station<P> {
 
     /// The frequency that the outputs in force ask of the drive, in 0.01 Hz.
     pub fn setpoint(&self) -> Option<i32> {
-        let (scaled, _) = self.settings.profile.setpoint()?;
-        self.outbox.wanted(scaled.register).map(|value| scaled.decode(value))
+        self.peer.setpoint()
     }
 
     /// What is known of the drive.
     pub fn drive(&self) -> Drive<'_> {
-        let (settled, fresh) = (self.outbox.is_settled(), self.polls.is_fresh());
-        Drive { registers: self.polls.registers(), link: self.link(), settled, fresh }
+        self.peer.view()
     }
 
     /// How the drive's requests have ended.
     pub fn tally(&self) -> Tally {
-        self.tally
+        self.peer.tally()
     }
 
     /// The requests that refresh the inputs once, as things stand.
     pub fn status_operations(&self) -> impl Iterator<Item = Operation> {
-        self.polls.round().iter().map(|block| Operation::Read(block.first, block.count))
+        self.peer.status_operations()
     }
 
     /// The requests that stop the drive.
     pub fn stop_operations(&self) -> impl Iterator<Item = Operation> {
-        self.settings.profile.steps(Action::Stop).map(|write| self.write_operation(write))
+        self.peer.facts.stop_operations()
     }
 }

@@ -1,0 +1,221 @@
+//! One drive, as a peer on the line: its health, the stop that it is owed, and all that waits for it.
+//!
+//! This file has what the station tells it. `offers` has what it would do with a turn on the line,
+//! and `attempt` what it makes of the outcome.
+
+mod attempt;
+mod offers;
+
+pub(super) use attempt::Turn;
+pub(super) use offers::{Class, Job, Offer};
+
+use super::channel::{Channel, Route};
+use super::facts::Facts;
+use super::health::Health;
+use super::obedience::Obedience;
+use super::outbox::{Gate, Outbox};
+use super::polls::Polls;
+use super::replies::{LateReplies, Pace};
+use super::stop::{self, Stop};
+use super::{StationSettings, Tally};
+use crate::event::Event;
+use crate::modbus::Operation;
+use crate::plugin::{Drive, Link, Reads};
+use crate::profile::Write;
+use crate::time::{Duration, Instant};
+use heapless::Deque;
+
+/// A drive that has not been heard for this long may have restarted meanwhile.
+const SHORTEST_RESTART: Duration = Duration::from_millis(300);
+
+pub(super) struct Peer {
+    pub(super) facts: Facts,
+    health: Health,
+    stop: Stop,
+    /// Whether the station obeys a master.
+    obeyed: bool,
+    outbox: Outbox,
+    polls: Polls,
+    pub(super) channel: Channel,
+    obedience: Obedience,
+    pace: Pace,
+    late: LateReplies,
+    turns: attempt::Turns,
+    tally: Tally,
+    pub(super) events: Events,
+}
+
+/// What there is to tell the user. A host that never asks loses only that.
+#[derive(Debug, Default)]
+pub(super) struct Events {
+    waiting: Deque<Event, { if cfg!(target_os = "none") { 2 } else { 16 } }>,
+    /// The acknowledgement of the next stop is worth an event.
+    awaits_stop: bool,
+}
+
+impl Events {
+    pub(super) fn tell(&mut self, event: Event) {
+        let _ = self.waiting.push_back(event);
+    }
+
+    pub(super) fn take(&mut self) -> Option<Event> {
+        self.waiting.pop_front()
+    }
+}
+
+impl Peer {
+    pub(super) fn new(settings: &StationSettings, starts_once: bool) -> Self {
+        Self {
+            facts: Facts::new(settings, starts_once),
+            health: Health::Unheard(Default::default()),
+            stop: Stop::Unowed,
+            obeyed: false,
+            outbox: Outbox::default(),
+            polls: Polls::new(settings.profile, settings.monitor),
+            channel: Channel::default(),
+            obedience: Obedience::default(),
+            pace: Pace::default(),
+            late: LateReplies::default(),
+            turns: attempt::Turns::default(),
+            tally: Tally::default(),
+            events: Events::default(),
+        }
+    }
+
+    fn gate(&self) -> Gate {
+        match self.stop {
+            _ if !self.obeyed => Gate::Stops,
+            Stop::Refused(_) => Gate::AllButStarts,
+            _ => Gate::All,
+        }
+    }
+
+    /// Carries a change in one part through to the others.
+    pub(super) fn settle(&mut self, now: Instant) {
+        self.outbox.queue_due(self.gate(), &self.facts);
+        if let Some(command) = self.outbox.firmest_stop() {
+            self.stop.change(stop::Change::Wanted(command), now);
+        }
+        if let Health::Lost { link, .. } = self.health {
+            self.channel.fail(link);
+        }
+        self.channel.cancel_unless(|command| self.outbox.holds(command));
+    }
+
+    /// A master is obeyed, again or anew. Its outputs have to follow at once: the ones that the
+    /// outbox knows are old.
+    pub(super) fn open(&mut self, now: Instant) {
+        self.obeyed = true;
+        self.outbox.rewrite_all();
+        self.stop.change(stop::Change::Stirred, now);
+    }
+
+    /// No master is obeyed, so only stops are passed on.
+    pub(super) fn close(&mut self) {
+        if core::mem::take(&mut self.obeyed) {
+            self.outbox.close(!self.health.is_lost());
+        }
+    }
+
+    /// The PLC is in STOP.
+    pub(super) fn forget_commands(&mut self) {
+        self.outbox.forget_commands();
+    }
+
+    /// Takes what the plugin wants the drive's registers to hold.
+    pub(super) fn want(&mut self, writes: &[Write]) {
+        self.outbox.update(writes, &self.facts);
+        self.outbox.queue_due(self.gate(), &self.facts);
+    }
+
+    /// Takes what the plugin wants to know.
+    pub(super) fn poll(&mut self, reads: &Reads) {
+        self.polls.want(reads);
+    }
+
+    /// Takes the write that the master's present PKW request means.
+    pub(super) fn write_parameter(&mut self, write: Write) {
+        let route = if self.facts.effect(write).control {
+            Route::Queue(self.outbox.push_parameter(write, self.gate(), &self.facts))
+        } else if self.channel.is_repeated() && !self.facts.profile.is_volatile(write.register) {
+            Route::CheckFirst
+        } else {
+            Route::Direct
+        };
+        self.channel.write(write, route);
+    }
+
+    /// The gateway's own stop. With `unknown_past`, an earlier gateway may have left anything on.
+    pub(super) fn halt(&mut self, unknown_past: bool, now: Instant) {
+        self.outbox.push_stop(&self.facts);
+        self.outbox.push_releases(unknown_past, &self.facts);
+        self.stop.change(stop::Change::Stirred, now);
+        self.stop.change(stop::Change::Hurry, now);
+        self.events.awaits_stop = true;
+        self.settle(now);
+    }
+
+    /// Call before the drive is offered a turn.
+    pub(super) fn mind_silence(&mut self, gap: Duration, now: Instant) {
+        if now > self.turns.answered_at + SHORTEST_RESTART + gap {
+            self.outbox.suspect_restart();
+        }
+    }
+
+    pub(super) fn health(&self) -> Health {
+        self.health
+    }
+
+    pub(super) fn stop(&self) -> &Stop {
+        &self.stop
+    }
+
+    pub(super) fn owes_stop(&self) -> bool {
+        self.stop.debt().is_some() || self.outbox.is_switching_off()
+    }
+
+    /// Whether the outputs in force run the motor.
+    pub(super) fn is_run(&self) -> bool {
+        self.obeyed && self.outbox.names_start()
+    }
+
+    /// How long the drive usually takes to answer; `None` if it never has.
+    pub(super) fn usual_delay(&self) -> Option<Duration> {
+        self.pace.delay()
+    }
+
+    pub(super) fn has_unread(&self) -> bool {
+        self.polls.has_unread()
+    }
+
+    pub(super) fn link(&self) -> Link {
+        let problem = || self.stop.refusal().or(self.outbox.problem()).or(self.polls.problem());
+        self.health.link().or_else(|| problem().map(Link::Exception)).unwrap_or(Link::Good)
+    }
+
+    /// What a plugin is shown.
+    pub(super) fn view(&self) -> Drive<'_> {
+        Drive {
+            registers: self.polls.registers(),
+            link: self.link(),
+            settled: self.obeyed && self.outbox.is_settled(),
+            fresh: self.polls.is_fresh() && !self.health.is_lost() && !self.outbox.has_new_start(),
+            start_failed: self.outbox.has_given_up_start(&self.facts),
+            idle: self.obedience.is_idle(),
+            status_unreadable: self.polls.is_status_unreadable(),
+        }
+    }
+
+    pub(super) fn setpoint(&self) -> Option<i32> {
+        let scaled = self.facts.setpoint.filter(|_| self.obeyed)?;
+        self.outbox.wanted(scaled.register).map(|value| scaled.decode(value))
+    }
+
+    pub(super) fn tally(&self) -> Tally {
+        self.tally
+    }
+
+    pub(super) fn status_operations(&self) -> impl Iterator<Item = Operation> {
+        self.polls.operations()
+    }
+}

@@ -1,0 +1,348 @@
+//! One request to a drive, and what is made of its outcome.
+
+use super::{Job, Peer};
+use crate::engine::channel::Errand;
+use crate::engine::command::{Command, Kind};
+use crate::engine::health::{self, News};
+use crate::engine::outbox::Output;
+use crate::engine::queue::{Origin, Stamp};
+use crate::engine::setbacks::Verdict;
+use crate::engine::slot::Slot;
+use crate::engine::stop::{self, Stop};
+use crate::event::Event;
+use crate::modbus::{Failure, Operation, Outcome, Wire};
+use crate::plugin::Link;
+use crate::profile::Write;
+use crate::time::{Duration, Instant};
+
+/// How long a busy drive is left alone.
+const BUSY_PAUSE: Duration = Duration::from_millis(50);
+/// A drive that restarts after its reset is given this long to fall silent.
+const RESTART_BEGINS: Duration = Duration::from_millis(200);
+const EXCEPTION_LEN: usize = 5;
+
+/// What the last turns mean for the next.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Turns {
+    pub(super) answered_at: Instant,
+    pub(super) read_at: Instant,
+    /// Until then the drive gets nothing but stops.
+    pub(super) resting_until: Instant,
+    pub(super) rest_of_stop: Option<Job>,
+    /// A round of status has ended since PKW or the monitor had a turn.
+    pub(super) status_was_last: bool,
+    pub(super) write_refused: bool,
+}
+
+/// A request under way.
+#[derive(Clone, Copy, Debug)]
+pub(in crate::engine) struct Turn {
+    pub(in crate::engine) job: Job,
+    pub(in crate::engine) operation: Operation,
+    pub(in crate::engine) began: Instant,
+    /// The reply is waited for only a little longer than it usually takes.
+    pub(in crate::engine) hasty: bool,
+    stamp: Stamp,
+}
+
+impl Turn {
+    fn write(&self) -> Option<Write> {
+        match self.operation {
+            Operation::Write(write) | Operation::WriteBlock(write) => Some(write),
+            Operation::Read(..) => None,
+        }
+    }
+
+    /// The command, if this is its last write.
+    fn completes(&self) -> Option<Command> {
+        match self.job {
+            Job::Stop { command, step, .. } => (step + 1 == command.writes).then_some(command),
+            Job::Output(Output::Step(_, entry), _) => {
+                (entry.step + 1 == entry.command.writes).then_some(entry.command)
+            }
+            _ => None,
+        }
+    }
+}
+
+impl Peer {
+    /// Begins a job that was offered. `None` means that there was nothing to it after all.
+    pub(in crate::engine) fn begin(&mut self, mut job: Job, hasty: bool, now: Instant) -> Option<Turn> {
+        if let Job::Repeat(write) = job {
+            self.outbox.repeat(write.register, &self.facts);
+            self.settle(now);
+            job = self.next_output()?;
+        }
+        let hasty = hasty && job.can_be_repeated();
+        let mut turn = Turn { job, operation: self.operation(&job), began: now, hasty, stamp: 0 };
+        match turn.write() {
+            Some(write) => turn.stamp = self.outbox.begin(write, now, &self.facts),
+            None => self.turns.read_at = now,
+        }
+        if matches!(job, Job::Output(Output::Step(_, entry), _) if entry.command.kind == Kind::Start) {
+            self.stop.change(stop::Change::Stirred, now);
+        }
+        self.turns.rest_of_stop = None;
+        Some(turn)
+    }
+
+    /// Takes the outcome. Returns its verdict, and whether the drive should have the next turn too.
+    pub(in crate::engine) fn finish(
+        &mut self,
+        turn: &Turn,
+        outcome: &Outcome,
+        wire: Wire,
+        now: Instant,
+    ) -> (Verdict, bool) {
+        let was_present = self.health.is_present();
+        let (verdict, change) = self.judge(turn, outcome.as_ref().err().copied(), wire, now);
+        let values = outcome.as_deref().ok().filter(|_| verdict == Verdict::Done).unwrap_or_default();
+        if verdict == Verdict::Busy {
+            self.turns.resting_until = now + BUSY_PAUSE;
+        }
+        if let Some(write) = turn.write() {
+            self.note_write(turn, write, verdict, now);
+        }
+
+        let mut leads_on = false;
+        let event = match turn.job {
+            Job::Stop { command, step, failure } => {
+                leads_on = self.channel.awaits(command);
+                self.finish_stop(turn, command, step, failure, verdict, now)
+            }
+            Job::Output(output, to_another) => {
+                leads_on =
+                    to_another || matches!(output, Output::Step(_, entry) if entry.origin == Origin::Pkw);
+                self.finish_output(turn, output, verdict, values.first().copied(), now)
+            }
+            Job::Poll(poll) | Job::Monitor(poll) => {
+                let event = self.polls.finish(poll, verdict, values, was_present, turn.began);
+                let is_status = matches!(turn.job, Job::Poll(_));
+                self.turns.status_was_last =
+                    is_status && (self.turns.status_was_last || self.polls.between_rounds());
+                event
+            }
+            Job::Parameter(errand) => {
+                // An output to the same register has to follow.
+                leads_on = matches!(errand, Errand::Write(..));
+                self.turns.status_was_last = false;
+                self.channel.finish(errand, verdict, values.first().copied(), turn.began);
+                None
+            }
+            Job::Repeat(_) => None,
+        };
+        if let Some(change) = change {
+            self.change_health(change, now);
+        }
+        if let Some(event) = event.filter(|_| !self.health.is_lost()) {
+            self.events.tell(event);
+        }
+        match turn.write() {
+            Some(write) => self.follow_reset(write, verdict, now),
+            None if verdict == Verdict::Done => self.compare_status(turn.began, now),
+            None => {}
+        }
+        self.settle(now);
+        (verdict, leads_on && verdict == Verdict::Done)
+    }
+
+    /// What the outcome says of the request, and what of the drive.
+    fn judge(
+        &mut self,
+        turn: &Turn,
+        failure: Option<Failure>,
+        wire: Wire,
+        now: Instant,
+    ) -> (Verdict, Option<health::Change>) {
+        let Turn { job, operation, began, hasty, .. } = *turn;
+        let answered = matches!(failure, None | Some(Failure::Exception(_)));
+        if !answered && turn.write().is_some_and(|write| self.facts.effect(write).unanswered) {
+            self.tally.count(None);
+            return (Verdict::Done, None);
+        }
+        self.tally.count(failure);
+
+        let is_believed = began >= self.late.clear_at(operation);
+        let latest =
+            began + wire.time(operation.request_len() + operation.reply_len()) + self.facts.timeout * 2;
+        self.late.note(operation, answered, began, latest);
+        if answered {
+            self.turns.answered_at = now;
+            if is_believed {
+                let reply_len = if failure.is_some() { EXCEPTION_LEN } else { operation.reply_len() };
+                self.pace.note(now - (began + wire.time(operation.request_len() + reply_len)));
+            }
+            // Function 06 returns address and value. But a stop is held to more: the same one may have
+            // gone unanswered before a start.
+            let is_stop = matches!(job, Job::Stop { .. })
+                || turn.completes().is_some_and(|command| command.firmness().is_some());
+            let is_evident = failure.is_none() && matches!(operation, Operation::Write(_)) && !is_stop;
+            let verdict = if is_believed || is_evident { Verdict::of(failure) } else { Verdict::Unclear };
+            return (verdict, Some(health::Change::Answered { read: turn.write().is_none() }));
+        }
+        let link = if failure == Some(Failure::Damaged) { Link::Damaged } else { Link::Silent };
+        let change = match (failure, job) {
+            (Some(Failure::Ambiguous), _) => None,
+            (Some(Failure::Contested), _) => Some(health::Change::Answered { read: true }),
+            (_, Job::Poll(_) | Job::Output(..)) => Some(health::Change::Failed { link, hasty }),
+            _ => Some(health::Change::Skipped),
+        };
+        (Verdict::of(failure), change)
+    }
+
+    /// Notes a failed attempt to open the port, which is one at the drive too.
+    pub(in crate::engine) fn lose_port(&mut self, now: Instant) {
+        self.change_health(health::Change::Failed { link: Link::Silent, hasty: false }, now);
+        self.stop.change(stop::Change::Hurry, now);
+        self.turns.rest_of_stop = None;
+        self.settle(now);
+    }
+
+    fn change_health(&mut self, change: health::Change, now: Instant) {
+        let news = self.health.change(change, now);
+        if !self.health.is_present() {
+            // Whatever else it has missed, it may have been started.
+            self.stop.change(stop::Change::Stirred, now);
+        }
+        match news {
+            None => {}
+            Some(News::Found) => {
+                self.events.tell(Event::DriveFound);
+                self.outbox.suspect_restart();
+                self.stop.change(stop::Change::Hurry, now);
+            }
+            Some(News::Back) => self.repeat_everything(),
+            Some(News::Lost(link)) => {
+                self.events.tell(Event::DriveLost(link));
+                self.obeyed = false;
+                self.outbox.close(false);
+                self.polls.forget();
+                self.obedience = Default::default();
+                self.stop.change(stop::Change::DriveLost, now);
+                self.events.awaits_stop |= self.owes_stop();
+            }
+        }
+    }
+
+    /// The drive may have restarted, and would then hold none of the outputs.
+    fn repeat_everything(&mut self) {
+        self.outbox.suspect_restart();
+        if self.obeyed {
+            self.outbox.repeat_now(|_| true, &self.facts);
+        }
+    }
+
+    fn note_write(&mut self, turn: &Turn, write: Write, verdict: Verdict, now: Instant) {
+        self.turns.write_refused = !verdict.may_have_acted();
+        let is_parameter = matches!(turn.job, Job::Parameter(_));
+        let register =
+            if is_parameter { self.facts.profile.original(write.register) } else { write.register };
+        let write = Write { register, ..write };
+        self.outbox.note_write(write, verdict, turn.stamp, self.gate(), &self.facts);
+        if verdict != Verdict::Done {
+            return;
+        }
+        if let Some(scaled) = self.facts.setpoint.filter(|scaled| scaled.register == register) {
+            self.obedience.took_setpoint(scaled.decode(write.value), now);
+        }
+        match turn.completes().map(|command| command.kind) {
+            Some(Kind::Start) => self.obedience.took_start(now),
+            Some(Kind::Stop(_)) => self.obedience.took_stop(),
+            _ => {}
+        }
+    }
+
+    fn finish_output(
+        &mut self,
+        turn: &Turn,
+        output: Output,
+        verdict: Verdict,
+        value: Option<u16>,
+        now: Instant,
+    ) -> Option<Event> {
+        if let Output::Step(_, entry) = output {
+            if !entry.is_repeat() {
+                self.polls.outdate();
+            }
+            if entry.origin == Origin::Pkw {
+                self.channel.finish_command(entry.command, verdict, now);
+            }
+        }
+        if let Some(firmness) = turn.completes().and_then(|command| command.firmness())
+            && verdict == Verdict::Done
+        {
+            self.stop.change(stop::Change::Taken(firmness), now);
+        }
+        self.outbox.finish(output, verdict, value, now, &self.facts)
+    }
+
+    /// A stop's writes all go out, whatever comes of each, since the drive may hear and not be heard.
+    fn finish_stop(
+        &mut self,
+        turn: &Turn,
+        command: Command,
+        step: u8,
+        failure: Option<Verdict>,
+        verdict: Verdict,
+        now: Instant,
+    ) -> Option<Event> {
+        self.polls.outdate();
+        if turn.completes().is_none() {
+            // A refusal is an answer, and the last write shows whether it mattered.
+            let failed =
+                Some(verdict).filter(|verdict| !matches!(verdict, Verdict::Done | Verdict::Refused(_)));
+            self.turns.rest_of_stop =
+                Some(Job::Stop { command, step: step + 1, failure: failure.or(failed) });
+            return None;
+        }
+        let mut verdict = failure.filter(|_| verdict == Verdict::Done).unwrap_or(verdict);
+        if matches!(verdict, Verdict::Missed(_)) && !self.health.is_present() {
+            // Only a drive that is there can be said to ignore its stop.
+            verdict = Verdict::Absent;
+        }
+        self.channel.finish_command(command, verdict, now);
+        // A firmer stop may have come meanwhile.
+        let mut setbacks = self.stop.debt().filter(|debt| debt.command == command)?.setbacks;
+        setbacks.note(verdict, now);
+        let refusal = self.stop.change(stop::Change::Tried(turn.began, verdict), now);
+        match self.stop {
+            Stop::AtRest(_) => {
+                self.outbox.finish_stop(command, setbacks);
+                return core::mem::take(&mut self.events.awaits_stop).then_some(Event::Stopped);
+            }
+            Stop::Unowed => {
+                self.outbox.finish_stop(command, setbacks);
+                self.outbox.push_stop(&self.facts);
+                return refusal.map(|code| Event::WriteRefused(command.last, code));
+            }
+            _ => self.events.awaits_stop |= refusal.is_some(),
+        }
+        refusal.map(Event::StopRefused)
+    }
+
+    fn follow_reset(&mut self, write: Write, verdict: Verdict, now: Instant) {
+        if !verdict.may_have_acted() || !self.facts.effect(write).reset {
+            return;
+        }
+        // A drive that refused its stop because it had tripped will take it now.
+        self.stop.change(stop::Change::Stirred, now);
+        self.stop.change(stop::Change::Hurry, now);
+        if self.facts.restart > Duration::ZERO {
+            self.turns.resting_until = now + self.facts.reset_wait.max(RESTART_BEGINS);
+            self.change_health(health::Change::Reset(self.facts.restart), now);
+        } else if self.obeyed {
+            self.outbox.repeat_now(Slot::starts, &self.facts);
+        }
+    }
+
+    /// A motor that starts or stops against the outputs gets them again without waiting for a repeat.
+    fn compare_status(&mut self, read_at: Instant, now: Instant) {
+        let Some(running) = self.polls.running(self.facts.running) else { return };
+        if self.polls.is_fresh() && self.obedience.observe(running, read_at) {
+            if running {
+                self.stop.change(stop::Change::Stirred, now);
+            }
+            self.repeat_everything();
+        }
+    }
+}

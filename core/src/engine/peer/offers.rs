@@ -1,0 +1,219 @@
+//! What a drive would do with a turn on the line. Nothing here changes anything.
+
+use super::Peer;
+use crate::engine::channel::Errand;
+use crate::engine::command::Command;
+use crate::engine::health::Health;
+use crate::engine::outbox::Output;
+use crate::engine::polls::Poll;
+use crate::engine::setbacks::Verdict;
+use crate::engine::stop::Stop;
+use crate::modbus::Operation;
+use crate::profile::Write;
+use crate::time::{Duration, Instant};
+
+/// The least time between two turns of a drive that is lost or restarts.
+const PROBE_EVERY: Duration = Duration::from_millis(400);
+
+/// The kinds of turn, the most urgent first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::engine) enum Class {
+    /// A stop that has not been tried.
+    Stop,
+    /// One that has, and is due again.
+    StopAgain,
+    /// A read with the whole time-out, for a lost drive that may only be slow.
+    Search,
+    /// Whatever has long been in vain.
+    Troubled,
+    /// Changed outputs.
+    Output,
+    /// A read that shows whether a drive which has missed a request is there.
+    Probe,
+    /// Unchanged outputs.
+    Repeat,
+    /// Status, PKW and monitoring.
+    Routine,
+}
+
+/// One request's worth of work.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::engine) enum Job {
+    /// One write of the owed stop, and the first failure among those before it.
+    Stop {
+        command: Command,
+        step: u8,
+        failure: Option<Verdict>,
+    },
+    /// With whether it leads up to another.
+    Output(Output, bool),
+    /// Becomes an `Output` when it begins.
+    Repeat(Write),
+    Poll(Poll),
+    Monitor(Poll),
+    Parameter(Errand),
+}
+
+/// A job, and from when it may be done.
+#[derive(Clone, Copy, Debug)]
+pub(in crate::engine) struct Offer {
+    pub(in crate::engine) at: Instant,
+    pub(in crate::engine) job: Job,
+}
+
+impl Job {
+    /// The register, if this is a setpoint that no command waits for.
+    pub(in crate::engine) fn lone_setpoint(&self) -> Option<u16> {
+        match self {
+            Self::Output(Output::Value(write), false) => Some(write.register),
+            _ => None,
+        }
+    }
+
+    /// Whether it can be done again if its reply is not waited for.
+    pub(in crate::engine) fn can_be_repeated(&self) -> bool {
+        match self {
+            Self::Output(Output::Step(_, entry), _) => !entry.command.once,
+            Self::Parameter(_) => false,
+            _ => true,
+        }
+    }
+}
+
+impl Peer {
+    /// `period` is the least time between two rounds of status. When a stop is due again is for the
+    /// line to say, since that depends on the neighbours.
+    pub(in crate::engine) fn offer(&self, class: Class, period: Duration, now: Instant) -> Option<Offer> {
+        match (class, self.health) {
+            (Class::Stop, _) => self.stop_offer().filter(|_| matches!(self.stop, Stop::Owed(_))),
+            (Class::StopAgain, _) => self.stop_offer().filter(|_| !matches!(self.stop, Stop::Owed(_))),
+
+            (Class::Probe, Health::Lost { stirring: true, .. }) => self.probe_offer(Instant::ZERO),
+            (Class::Search, Health::Lost { .. }) => self.probe_offer(self.turns.read_at + PROBE_EVERY),
+            // An owed stop is the probe.
+            (Class::Troubled, Health::Lost { .. }) if self.stop.debt().is_some() => self.chronic_stop_offer(),
+            (Class::Troubled, Health::Lost { .. }) => self.probe_offer(self.turns.read_at + PROBE_EVERY),
+            (Class::Routine, Health::Restarting { .. }) => {
+                self.probe_offer(self.turns.read_at + PROBE_EVERY.part(2))
+            }
+            (Class::Probe, _) if self.health.is_missing() => self.probe_offer(Instant::ZERO),
+            (Class::Routine, Health::Unheard(_) | Health::Missing(_)) => self.probe_offer(Instant::ZERO),
+
+            (Class::Troubled, Health::Present) => self.troubled_offer(period, now),
+            (Class::Output, Health::Present) if !self.refuses_everything() => self.output_offer(),
+            (Class::Repeat, Health::Present) if !self.refuses_everything() => self.repeat_offer(false),
+            (Class::Routine, Health::Present) if !self.polls.all_fail() => self.routine_offer(period, now),
+            _ => None,
+        }
+    }
+
+    /// The rest of a stop of several writes, which nothing may come between.
+    pub(in crate::engine) fn rest_of_stop(&self) -> Option<Job> {
+        self.turns.rest_of_stop
+    }
+
+    /// Any read.
+    pub(in crate::engine) fn probe(&self) -> Option<Job> {
+        self.polls.probe().map(Job::Poll)
+    }
+
+    fn refuses_everything(&self) -> bool {
+        self.polls.all_fail() && self.turns.write_refused
+    }
+
+    fn stop_offer(&self) -> Option<Offer> {
+        let job = Job::Stop { command: self.stop.debt()?.command, step: 0, failure: None };
+        Some(Offer { at: Instant::ZERO, job })
+    }
+
+    fn chronic_stop_offer(&self) -> Option<Offer> {
+        let tried_at = self.stop.debt().filter(|debt| debt.is_chronic())?.tried_at?;
+        Some(Offer { at: tried_at + PROBE_EVERY, ..self.stop_offer()? })
+    }
+
+    fn probe_offer(&self, at: Instant) -> Option<Offer> {
+        Some(self.believable(at, self.probe()?))
+    }
+
+    pub(super) fn next_output(&self) -> Option<Job> {
+        let owed = self.stop.debt().map(|debt| debt.command);
+        let (output, leads_on) = self.outbox.next(self.gate(), owed, &self.facts)?;
+        self.stop.admits_other_writes().then_some(Job::Output(output, leads_on))
+    }
+
+    fn output_offer(&self) -> Option<Offer> {
+        Some(self.believable(Instant::ZERO, self.next_output()?))
+    }
+
+    fn repeat_offer(&self, chronic: bool) -> Option<Offer> {
+        let (at, write) = self.outbox.next_repeat(self.gate(), chronic, &self.facts)?;
+        let is_idle = self.stop.admits_other_writes()
+            && !self.outbox.has_commands(self.stop.debt().map(|debt| debt.command));
+        is_idle.then(|| self.believable(at, Job::Repeat(write)))
+    }
+
+    /// PKW and monitoring get one request after each round of status, and any turn that status does
+    /// not want.
+    fn routine_offer(&self, period: Duration, now: Instant) -> Option<Offer> {
+        let status = self.polls.status(period).map(|(at, poll)| self.believable(at, Job::Poll(poll)));
+        let monitor = self.polls.monitored().map(|(at, poll)| self.believable(at, Job::Monitor(poll)));
+        let extra = earliest([self.parameter_offer(period, false), monitor], Instant::ZERO);
+        earliest(if self.turns.status_was_last { [extra, status] } else { [status, extra] }, now)
+    }
+
+    fn parameter_offer(&self, period: Duration, troubled: bool) -> Option<Offer> {
+        let (at, errand) = self.channel.next(period, troubled)?;
+        // Nobody would see what is read for a master that has gone.
+        let is_wanted = self.obeyed || !matches!(errand, Errand::Read(..));
+        is_wanted.then(|| self.believable(at, Job::Parameter(errand)))
+    }
+
+    /// Whichever has waited longest of all that the drive refuses or ignores.
+    fn troubled_offer(&self, period: Duration, now: Instant) -> Option<Offer> {
+        let mut offers = [
+            self.chronic_stop_offer(),
+            self.polls.retry().map(|(at, poll)| self.believable(at, Job::Monitor(poll))),
+            self.repeat_offer(true),
+            self.parameter_offer(period, true),
+            None,
+            None,
+        ];
+        // New work would always be due, and the retries that can end the trouble would never be made.
+        let in_turn = |offer: Offer| Offer { at: offer.at.max(self.turns.answered_at), ..offer };
+        if self.refuses_everything() {
+            offers[4] = self.output_offer().or_else(|| self.repeat_offer(false)).map(in_turn);
+        }
+        if self.polls.all_fail() {
+            offers[5] = self.routine_offer(period, now).map(in_turn);
+        }
+        earliest(offers, Instant::ZERO)
+    }
+
+    /// An offer that waits out the drive's rest, and any late reply that could pass for its own.
+    fn believable(&self, at: Instant, job: Job) -> Offer {
+        let operation = self.operation(&job);
+        // Function 06 is acknowledged with address and value, which no other output's reply resembles.
+        let is_evident = matches!((job, operation), (Job::Output(..) | Job::Repeat(_), Operation::Write(_)));
+        let clear_at = if is_evident { Instant::ZERO } else { self.late.clear_at(operation) };
+        Offer { at: at.max(clear_at).max(self.turns.resting_until), job }
+    }
+
+    pub(super) fn operation(&self, job: &Job) -> Operation {
+        match *job {
+            Job::Stop { command, step, .. } => self.facts.operation(command.step(step, &self.facts)),
+            Job::Output(Output::Value(write) | Output::Latched(write, _) | Output::Step(write, _), _)
+            | Job::Repeat(write)
+            | Job::Parameter(Errand::Write(_, write)) => self.facts.operation(write),
+            Job::Output(Output::Check(register), _)
+            | Job::Parameter(Errand::Read(_, register) | Errand::Check(_, Write { register, .. })) => {
+                Operation::Read(register, 1)
+            }
+            Job::Poll(poll) | Job::Monitor(poll) => poll.operation,
+        }
+    }
+}
+
+/// The first offer that is due by `now`; otherwise whichever comes soonest.
+fn earliest<const N: usize>(offers: [Option<Offer>; N], now: Instant) -> Option<Offer> {
+    offers.into_iter().flatten().min_by_key(|offer| offer.at.max(now))
+}

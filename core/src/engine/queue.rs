@@ -1,0 +1,126 @@
+//! The commands that wait for the drive, in order.
+
+use super::command::{Command, Kind};
+use super::setbacks::Setbacks;
+use crate::profile::Write;
+use heapless::Vec;
+
+/// Eight of the PLC's commands, and the gateway's stop with what follows it.
+const CAPACITY: usize = 12;
+
+/// Orders all that happens in one outbox, and so tells equal commands apart.
+pub(super) type Stamp = u64;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Origin {
+    Outputs,
+    /// The outputs once more, which is no news to anyone.
+    Repeat,
+    Pkw,
+    Gateway,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Entry {
+    pub(super) command: Command,
+    pub(super) stamp: Stamp,
+    pub(super) origin: Origin,
+    /// The [latched](super::latch) bits that it relies on.
+    pub(super) relies_on: u16,
+    /// The next of its writes.
+    pub(super) step: u8,
+    pub(super) setbacks: Setbacks,
+}
+
+impl Entry {
+    pub(super) fn is_repeat(&self) -> bool {
+        self.origin == Origin::Repeat
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Queue(Vec<Entry, CAPACITY>);
+
+impl Queue {
+    pub(super) fn iter(&self) -> impl DoubleEndedIterator<Item = &Entry> + Clone {
+        self.0.iter()
+    }
+
+    pub(super) fn get_mut(&mut self, stamp: Stamp) -> Option<&mut Entry> {
+        self.0.iter_mut().find(|entry| entry.stamp == stamp)
+    }
+
+    pub(super) fn newest_for(&self, register: u16) -> Option<&Entry> {
+        self.iter().rfind(|entry| entry.command.last.register == register)
+    }
+
+    /// Whether the queue will leave this value in its register. A one-shot command need only be in it.
+    pub(super) fn ends_with(&self, write: Write, once: bool) -> bool {
+        if once {
+            self.iter().any(|entry| entry.command.last == write)
+        } else {
+            self.newest_for(write.register).is_some_and(|entry| entry.command.last == write)
+        }
+    }
+
+    /// The first of the firmest stops that the drive has yet to get.
+    pub(super) fn firmest_stop(&self) -> Option<Command> {
+        let stops = self.iter().filter(|entry| !entry.is_repeat() && entry.command.firmness().is_some());
+        stops.rev().map(|entry| entry.command).max_by_key(|command| command.kind)
+    }
+
+    /// A stop cancels the starts before it, and is never dropped for anything but a stop.
+    pub(super) fn push(&mut self, entry: Entry) {
+        let Command { kind, last, once, .. } = entry.command;
+        let is_stop = matches!(kind, Kind::Stop(_));
+        self.keep(|other| {
+            let outdated = other.is_repeat() && other.command.last.register == last.register;
+            !(outdated || (is_stop && other.command.kind == Kind::Start))
+        });
+        if !once && self.newest_for(last.register).is_some_and(|newest| newest.command == entry.command) {
+            return;
+        }
+        if self.0.is_full() {
+            // The oldest of the least kind, and best one that a later word overwrites anyway.
+            let is_newest = |other: &Entry| {
+                other.command.last.register != last.register
+                    && self.newest_for(other.command.last.register) == Some(other)
+            };
+            let least =
+                self.iter().min_by_key(|other| (other.command.kind.max(Kind::Other), is_newest(other)));
+            match least.copied() {
+                Some(least) if is_stop || least.command.kind < Kind::Release => self.remove(least.stamp),
+                _ => return,
+            }
+        }
+        let _ = self.0.push(entry);
+    }
+
+    /// The drive has taken this stop out of turn. It does for the weaker ones before it. If another
+    /// command for its register is still before it, it stays, and is written again in its place.
+    pub(super) fn settle(&mut self, stop: Command) {
+        let Some(own) = self.iter().find(|entry| entry.command == stop).map(|entry| entry.stamp) else {
+            return;
+        };
+        let precedes = |entry: &Entry| entry.stamp < own && entry.command.last.register == stop.last.register;
+        self.keep(|entry| {
+            !(precedes(entry) && entry.command.firmness().is_some() && entry.command.kind <= stop.kind)
+        });
+        if !self.iter().any(precedes) {
+            self.remove(own);
+        }
+    }
+
+    pub(super) fn remove(&mut self, stamp: Stamp) {
+        self.keep(|entry| entry.stamp != stamp);
+    }
+
+    pub(super) fn keep(&mut self, wanted: impl Fn(&Entry) -> bool) {
+        self.keep_those(&wanted);
+    }
+
+    // One copy of the loop serves every caller, which matters in flash.
+    fn keep_those(&mut self, wanted: &dyn Fn(&Entry) -> bool) {
+        self.0.retain(wanted);
+    }
+}

@@ -1,0 +1,112 @@
+//! How one request has fared, and how it has fared of late.
+
+use super::CHRONIC_AFTER;
+use crate::modbus::Failure;
+use crate::plugin::Link;
+use crate::time::{Duration, Instant};
+
+/// The exception that says: not now, and nothing was done.
+pub(super) const BUSY: u8 = 0x06;
+/// A drive that is busy for longer is refusing, and the PLC is told.
+const BUSY_PATIENCE: Duration = Duration::from_millis(1500);
+/// A request is given up when a drive that is there has ignored it this often in a row.
+const MISSES: u8 = 3;
+
+/// What came of one attempt.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Verdict {
+    Done,
+    Refused(u8),
+    Busy,
+    /// No reply, or a damaged one. A write may have been carried out.
+    Missed(Failure),
+    /// No reply, from a drive that was not thought to be there.
+    Absent,
+    /// Something came back that may be an echo, or the reply to another request.
+    Unclear,
+}
+
+impl Verdict {
+    pub(super) fn of(failure: Option<Failure>) -> Self {
+        match failure {
+            None => Self::Done,
+            Some(Failure::Exception(BUSY)) => Self::Busy,
+            Some(Failure::Exception(code)) => Self::Refused(code),
+            Some(Failure::Ambiguous | Failure::Contested) => Self::Unclear,
+            Some(failure) => Self::Missed(failure),
+        }
+    }
+
+    /// Whether a write was carried out, or may have been.
+    pub(super) fn may_have_acted(self) -> bool {
+        !matches!(self, Self::Refused(_) | Self::Busy)
+    }
+}
+
+/// The attempts at one thing since it last succeeded.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) struct Setbacks {
+    since: Instant,
+    /// From the first attempt to the last.
+    lasted_millis: u16,
+    attempts: u8,
+    misses: u8,
+    problem: Option<u8>,
+}
+
+impl Setbacks {
+    /// Takes one more attempt. Returns the problem, if it is a new one.
+    pub(super) fn note(&mut self, verdict: Verdict, now: Instant) -> Option<u8> {
+        if verdict == Verdict::Done {
+            *self = Self::default();
+            return None;
+        }
+        if verdict == Verdict::Absent {
+            return None;
+        }
+        if self.attempts == 0 {
+            self.since = now;
+        }
+        self.attempts = self.attempts.saturating_add(1);
+        self.lasted_millis = ((now - self.since).min(CHRONIC_AFTER).as_micros() as u32 / 1000) as u16;
+        if matches!(verdict, Verdict::Missed(_)) {
+            self.misses = self.misses.saturating_add(1);
+        }
+        let problem = match verdict {
+            Verdict::Refused(code) => code,
+            Verdict::Busy if self.has_lasted(BUSY_PATIENCE) => BUSY,
+            Verdict::Missed(_) if self.misses >= MISSES => Link::UNANSWERED,
+            Verdict::Unclear if self.attempts >= MISSES && self.has_lasted(BUSY_PATIENCE) => Link::UNANSWERED,
+            _ => return None,
+        };
+        (self.problem.replace(problem) != Some(problem)).then_some(problem)
+    }
+
+    /// Ends the attempts, although they have not failed often enough.
+    pub(super) fn give_up(&mut self) {
+        self.problem.get_or_insert(Link::UNANSWERED);
+    }
+
+    /// The exception code that the PLC is told.
+    pub(super) fn problem(self) -> Option<u8> {
+        self.problem
+    }
+
+    /// The drive has neither taken it nor said no.
+    pub(super) fn is_stuck(self) -> bool {
+        matches!(self.problem, Some(BUSY | Link::UNANSWERED))
+    }
+
+    /// Each attempt costs a time-out.
+    pub(super) fn is_ignored(self) -> bool {
+        self.problem == Some(Link::UNANSWERED)
+    }
+
+    pub(super) fn has_lasted(self, time: Duration) -> bool {
+        Duration::from_millis(self.lasted_millis.into()) >= time
+    }
+
+    pub(super) fn is_chronic(self) -> bool {
+        self.problem.is_some() && self.has_lasted(CHRONIC_AFTER)
+    }
+}

@@ -1,0 +1,116 @@
+//! The owed stop: the state machine that follows a stop until the drive has taken it.
+
+use super::CHRONIC_AFTER;
+use super::command::{Command, Firmness};
+use super::setbacks::{Setbacks, Verdict};
+use crate::time::Instant;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Stop {
+    /// None is owed, and the motor may be running.
+    Unowed,
+    /// The drive has taken this stop, and nothing since can have started it.
+    AtRest(Firmness),
+    /// It has yet to be sent, and goes before all else on the line.
+    Owed(Debt),
+    /// It was sent and not acknowledged. The drive gets no other write.
+    Unconfirmed(Debt),
+    /// The drive is there and will not take it. That holds back run commands, and nothing else.
+    Refused(Debt),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Debt {
+    pub(super) command: Command,
+    pub(super) since: Instant,
+    /// `None` if it is due at once.
+    pub(super) tried_at: Option<Instant>,
+    pub(super) setbacks: Setbacks,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Change {
+    /// This stop waits for the drive.
+    Wanted(Command),
+    /// The owed stop was sent at this time, and this came of it.
+    Tried(Instant, Verdict),
+    /// The drive has acknowledged a stop that was not owed.
+    Taken(Firmness),
+    /// The motor may have been started.
+    Stirred,
+    /// The drive may now take what it did not, so the next attempt is due at once.
+    Hurry,
+    /// What failed says nothing of the stop, since the drive is lost.
+    DriveLost,
+}
+
+impl Stop {
+    /// The only way from one state to another. Returns the code of a refusal that is new.
+    pub(super) fn change(&mut self, change: Change, now: Instant) -> Option<u8> {
+        let mut refusal = None;
+        *self = match (*self, change) {
+            (was, Change::Wanted(command)) if command.firmness() > was.firmness() => {
+                Self::Owed(Debt { command, since: now, tried_at: None, setbacks: Setbacks::default() })
+            }
+
+            (
+                Self::Owed(mut debt) | Self::Unconfirmed(mut debt) | Self::Refused(mut debt),
+                Change::Tried(at, verdict),
+            ) => {
+                debt.tried_at = Some(at);
+                refusal = debt.setbacks.note(verdict, now);
+                match (debt.setbacks.problem(), debt.command.firmness()) {
+                    (None, Some(firmness)) if verdict == Verdict::Done => Self::AtRest(firmness),
+                    (None, _) => Self::Unconfirmed(debt),
+                    (Some(_), _) if debt.command.is_the_stop() => Self::Refused(debt),
+                    // The drive may be refusing this wording. The profile's stop takes its place.
+                    (Some(_), _) => Self::Unowed,
+                }
+            }
+
+            (Self::AtRest(_), Change::Taken(Firmness::Reworded)) => return None,
+            (Self::Unowed | Self::AtRest(_), Change::Taken(firmness)) => Self::AtRest(firmness),
+
+            (Self::AtRest(_), Change::Stirred) => Self::Unowed,
+            (Self::Unconfirmed(debt), Change::Hurry) => Self::Unconfirmed(Debt { tried_at: None, ..debt }),
+            (Self::Refused(debt), Change::Hurry) => Self::Refused(Debt { tried_at: None, ..debt }),
+
+            (Self::Unconfirmed(debt) | Self::Refused(debt), Change::DriveLost) => {
+                Self::Unconfirmed(Debt { setbacks: Setbacks::default(), ..debt })
+            }
+            _ => return None,
+        };
+        refusal
+    }
+
+    pub(super) fn debt(&self) -> Option<&Debt> {
+        match self {
+            Self::Owed(debt) | Self::Unconfirmed(debt) | Self::Refused(debt) => Some(debt),
+            Self::Unowed | Self::AtRest(_) => None,
+        }
+    }
+
+    /// Of the stop that is owed, or that the drive has taken.
+    pub(super) fn firmness(&self) -> Option<Firmness> {
+        match self {
+            Self::AtRest(firmness) => Some(*firmness),
+            _ => self.debt()?.command.firmness(),
+        }
+    }
+
+    /// The exception with which the drive refuses it.
+    pub(super) fn refusal(&self) -> Option<u8> {
+        self.debt()?.setbacks.problem()
+    }
+
+    pub(super) fn admits_other_writes(&self) -> bool {
+        !matches!(self, Self::Owed(_) | Self::Unconfirmed(_))
+    }
+}
+
+impl Debt {
+    /// It has been tried in vain for so long that the neighbours come first.
+    pub(super) fn is_chronic(&self) -> bool {
+        self.tried_at.is_some_and(|at| at - self.since >= CHRONIC_AFTER)
+    }
+}

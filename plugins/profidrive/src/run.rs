@@ -1,0 +1,49 @@
+//! Follows a drive from its run command on, to notice when it stops by itself.
+//!
+//! Some drives turn their output off at a setpoint near 0 and on again above it, so there a status
+//! of "stopped" proves nothing.
+
+use crate::status::Status;
+use dpgate_core::plugin::Drive;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Run {
+    /// It has yet to show that it runs.
+    Starting,
+    /// It runs, at a speed that is near 0 or is to be.
+    Slow,
+    Turning,
+    /// Its output went off at such a speed.
+    Quiet,
+    /// It has stopped, and nobody told it to.
+    Ended,
+}
+
+impl Run {
+    /// Takes the status of a drive that holds a run command and this frequency.
+    pub(crate) fn follow(&mut self, frequency: i32, status: &Status, drive: &Drive<'_>) {
+        let is_fast = |frequency: i32| frequency.abs() >= Drive::LEAST_FREQUENCY;
+        if *self == Self::Turning && !is_fast(frequency) {
+            *self = Self::Slow;
+        }
+        if !drive.fresh {
+            return;
+        }
+        *self = match (*self, status.running == Some(true), status.stopping == Some(true)) {
+            (Self::Ended, ..) => Self::Ended,
+            // It may still be slowing from its last stop.
+            (Self::Starting, false, _) | (Self::Starting, _, true) => Self::Starting,
+            (_, _, true) | (Self::Turning, false, _) => Self::Ended,
+            (Self::Quiet, false, _) if drive.idle => Self::Ended,
+            (Self::Slow | Self::Quiet, false, _) => Self::Quiet,
+            (Self::Turning, true, _) => Self::Turning,
+            (_, true, _) if is_fast(frequency) && status.frequency.is_some_and(is_fast) => Self::Turning,
+            (_, true, _) => Self::Slow,
+        };
+    }
+
+    /// Whether a further run command, such as a reversal, could be a new start.
+    pub(crate) fn may_have_stopped(self, drive: &Drive<'_>) -> bool {
+        matches!(self, Self::Quiet | Self::Ended) || (self == Self::Starting && drive.idle)
+    }
+}
