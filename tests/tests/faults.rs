@@ -2,21 +2,43 @@
 
 use dpgate_core::modbus::Operation;
 use dpgate_sim::rig::{Fault, Rig, Signal, Traffic, Wiring};
-use dpgate_tests::faults::{Tally, simulate};
+use dpgate_tests::faults::{Case, Tally, sequences};
 use dpgate_tests::{STATION, hex, member, rig};
 use std::time::Duration;
 
+/// Runs the cases, and panics with the history of the first violation.
+fn judge(cases: impl Iterator<Item = Case>) -> Tally {
+    let mut total = Tally::default();
+    for case in cases {
+        let outcome = case.run();
+        if let Some(violation) = outcome.violations.first() {
+            panic!("{}", case.explain(violation, 60));
+        }
+        total += outcome.tally;
+    }
+    total
+}
+
 /// The first station goes through all 21 pairings of plugin and profile twice.
 #[test]
-fn no_seed_violates_a_rule() {
-    let tallies = (0..42).map(|seed| simulate(seed, 60).unwrap_or_else(|report| panic!("{report}")));
-    let total = tallies.fold(Tally::default(), |sum, tally| sum + tally);
-    assert!(total.stops > 500 && total.outages > 500 && total.restarts > 100, "{total:?}");
+fn no_seed_violates_a_guarantee() {
+    let total = judge((0..42).map(Case::Seed));
+    assert!(
+        total.starts > 500 && total.stops > 500 && total.outages > 100 && total.restarts > 50,
+        "{total:?}"
+    );
+}
+
+#[test]
+fn no_sequence_of_three_events_violates_a_guarantee() {
+    let total = judge((0..sequences(3)).map(|number| Case::Sequence { depth: 3, number }));
+    // Every sequence begins with a start.
+    assert!(total.starts > sequences(3) && total.stops > sequences(3) / 3, "{total:?}");
 }
 
 #[test]
 fn a_seed_replays() {
-    assert_eq!(simulate(7, 0), simulate(7, 0));
+    assert_eq!(Case::Seed(7).run(), Case::Seed(7).run());
 }
 
 fn running_delta(mut rig: Rig) -> Rig {

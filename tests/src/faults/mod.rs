@@ -1,31 +1,132 @@
-//! The fault simulation: masters, gateway, wires and drives, all from one seed, with the ten safety
-//! rules checked after every step. `docs/testing.md` lists what is injected and what is allowed.
+//! The fault simulation: masters, gateway, wires and drives on a virtual clock, and a referee that
+//! holds them to the seven guarantees of `docs/safety.md`.
 
-mod checker;
+mod bus;
+mod chance;
+mod exhaustive;
+mod fragile;
+mod history;
+mod manual;
+mod mishap;
 mod plant;
 mod plc;
+mod program;
 mod random;
+mod referee;
+mod saboteur;
 mod world;
 
-use plant::Plant;
+pub use exhaustive::sequences;
+
+use history::History;
+use plant::{FIRST_ADDRESS, Plant};
 use random::Random;
-use std::collections::VecDeque;
-use std::fmt::{self, Write};
-use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::fmt;
 use std::time::Duration;
 use world::World;
 
 /// Microseconds.
 type Time = u64;
 const MS: Time = 1000;
-/// Rule 9's default.
+/// The default of `timeout_ms`.
 const TIMEOUT: Time = 200 * MS;
-/// How long a seed runs, so that 10,000 make 1,000 hours.
-const LENGTH: Time = 360_000 * MS;
 
-static CRC: crc::Crc<u16> = crc::Crc::<u16>::new(&crc::CRC_16_MODBUS);
+/// A Modbus frame with its CRC added.
+fn sealed(mut frame: Vec<u8>) -> Vec<u8> {
+    static CRC: crc::Crc<u16> = crc::Crc::<u16>::new(&crc::CRC_16_MODBUS);
+    frame.extend(CRC.checksum(&frame).to_le_bytes());
+    frame
+}
 
-/// What has been simulated, which shows that the checks had something to check.
+/// One run of the simulation. It goes the same way every time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Case {
+    /// Six minutes of a plant and mishaps that this seed chooses.
+    Seed(u64),
+    /// One of the [`sequences`] of so many events.
+    Sequence {
+        /// How many events.
+        depth: u32,
+        /// Which sequence, from 0.
+        number: u64,
+    },
+}
+
+impl Case {
+    /// Runs it.
+    pub fn run(self) -> Outcome {
+        self.play(&mut History::default()).1
+    }
+
+    /// Runs it again up to a violation, and tells the last `lines` things that led there.
+    pub fn explain(self, violation: &Violation, lines: usize) -> String {
+        let mut history = History::new(lines, violation.address, violation.at.as_micros() as Time);
+        let (plant, _) = self.play(&mut history);
+        let station = &plant.stations[usize::from(violation.address - FIRST_ADDRESS)];
+        let (steps, options) = match self {
+            Self::Seed(seed) => (String::new(), format!("--seed {seed}")),
+            Self::Sequence { depth, number } => {
+                let (_, steps) = exhaustive::sequence(depth, number);
+                (format!("{steps:?}\n"), format!("--depth {depth} --sequence {number}"))
+            }
+        };
+        let replay = format!("cargo run --release -p dpgate-tests --bin faults -- {options}");
+        format!("{plant}\n{station:X?}\n{steps}{history}{violation}\nreplay: {replay}")
+    }
+
+    fn play(self, history: &mut History) -> (Plant, Outcome) {
+        match self {
+            Self::Seed(seed) => {
+                let mut random = Random(seed);
+                let plant = Plant::random(seed, &mut random);
+                let mut world = World::new(&plant, Random(random.next()), history);
+                chance::run(&mut world, &plant, random);
+                let outcome = world.outcome();
+                (plant, outcome)
+            }
+            Self::Sequence { depth, number } => {
+                let (plant, steps) = exhaustive::sequence(depth, number);
+                let mut world = World::new(&plant, Random(0), history);
+                exhaustive::run(&mut world, &plant, &steps);
+                let outcome = world.outcome();
+                (plant, outcome)
+            }
+        }
+    }
+}
+
+/// What came of a [`Case`].
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Outcome {
+    /// What was simulated.
+    pub tally: Tally,
+    /// The first violation of each clause at each station, in order of time.
+    pub violations: Vec<Violation>,
+}
+
+/// A guarantee that was not kept.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Violation {
+    /// Its number, from 1 to 7.
+    pub guarantee: u8,
+    /// Which part of it.
+    pub clause: &'static str,
+    /// The station.
+    pub address: u8,
+    /// When, on the virtual clock.
+    pub at: Duration,
+    /// What the referee saw.
+    pub seen: String,
+}
+
+impl fmt::Display for Violation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { guarantee, clause, address, at, seen } = self;
+        write!(f, "guarantee {guarantee}, \"{clause}\", station {address} at {at:.3?}: {seen}")
+    }
+}
+
+/// What has been simulated, which shows that the referee had something to judge.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Tally {
     /// Time on the virtual clock.
@@ -34,7 +135,11 @@ pub struct Tally {
     pub telegrams: u64,
     /// Modbus requests.
     pub requests: u64,
-    /// Stops that fell due while a motor ran, and were seen through.
+    /// Those of them that went to every drive.
+    pub broadcasts: u64,
+    /// Motors that a request started.
+    pub starts: u64,
+    /// Motors that a request stopped.
     pub stops: u64,
     /// Drives lost.
     pub outages: u64,
@@ -42,66 +147,15 @@ pub struct Tally {
     pub restarts: u64,
 }
 
-impl std::ops::Add for Tally {
-    type Output = Self;
-    fn add(self, other: Self) -> Self {
-        Self {
-            simulated: self.simulated + other.simulated,
-            telegrams: self.telegrams + other.telegrams,
-            requests: self.requests + other.requests,
-            stops: self.stops + other.stops,
-            outages: self.outages + other.outages,
-            restarts: self.restarts + other.restarts,
-        }
-    }
-}
-
-/// Runs one seed. A violation is reported with the last `lines` of history, and how to replay it.
-pub fn simulate(seed: u64, lines: usize) -> Result<Tally, String> {
-    let mut random = Random(seed);
-    let plant = Plant::new(seed, &mut random);
-    let run = |history: &mut History| {
-        catch_unwind(AssertUnwindSafe(|| World::new(&plant, Random(random.0), history).run(LENGTH)))
-            .unwrap_or_else(|_| Err("a panic".into()))
-    };
-    run(&mut History::default()).map_err(|violation| {
-        // Only a seed that fails pays for a history, by running again.
-        let mut history = History { room: lines, ..History::default() };
-        let _ = run(&mut history);
-        let mut report = format!("{plant:?}\n");
-        history.lines.iter().for_each(|line| _ = writeln!(report, "{line}"));
-        let replay = format!("cargo run --release -p dpgate-tests --bin faults -- --seed {seed}");
-        report + &format!("seed {seed} violates {violation}\nreplay: {replay}")
-    })
-}
-
-#[derive(Default)]
-struct History {
-    room: usize,
-    lines: VecDeque<String>,
-    /// Each station's last DP exchange, which is not shown again.
-    exchanges: [String; 4],
-}
-
-impl History {
-    fn note(&mut self, at: Time, what: fmt::Arguments<'_>) {
-        if self.room > 0 {
-            if self.lines.len() == self.room {
-                self.lines.pop_front();
-            }
-            self.lines
-                .push_back(format!("{:3}.{:06} {what}", at / 1_000_000, at % 1_000_000).replace(", ", " "));
-        }
-    }
-
-    fn exchange(&mut self, at: Time, station: usize, call: &plc::Call, reply: &[u8]) {
-        if self.room > 0 {
-            let line =
-                format!("{} {:?} {:02X?} -> {:02X?}", station + 3, call.sap, call.data, plc::open(reply));
-            if line != self.exchanges[station] {
-                self.note(at, format_args!("bus  {line}"));
-                self.exchanges[station] = line;
-            }
-        }
+impl std::ops::AddAssign for Tally {
+    fn add_assign(&mut self, other: Self) {
+        self.simulated += other.simulated;
+        self.telegrams += other.telegrams;
+        self.requests += other.requests;
+        self.broadcasts += other.broadcasts;
+        self.starts += other.starts;
+        self.stops += other.stops;
+        self.outages += other.outages;
+        self.restarts += other.restarts;
     }
 }

@@ -1,13 +1,19 @@
-//! What a seed installs: the line, the stations, and what their manuals say the words mean.
+//! What is installed: the line, the stations and the master's settings.
 
+use super::fragile::{Fragile, Fuse};
+use super::manual::{Family, HD1_MODE};
 use super::random::Random;
+use super::{MS, Time};
 use crate::{delta_parameters, setup};
 use dpgate_core::modbus::Wire;
-use dpgate_core::plugin::{Description, MasterLoss, Pkw, Plugin};
-use dpgate_core::profile::{Profile, Write};
+use dpgate_core::plugin::{Description, MasterLoss, Plugin, Setup};
 use dpgate_sim::drive::{Drive, MODELS};
 use dpgate_sim::rig::{Member, Wiring};
+use std::fmt;
 use std::time::Duration;
+
+/// The address of a plant's first station.
+pub(super) const FIRST_ADDRESS: u8 = 3;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Card {
@@ -17,87 +23,133 @@ pub(super) enum Card {
     Profidrive,
 }
 
+impl Card {
+    pub(super) const ALL: [Self; 4] = [Self::Delta, Self::Shihlin, Self::Hd1, Self::Profidrive];
+
+    fn suits(self, model: &str) -> bool {
+        matches!(
+            (self, Family::of(model)),
+            (Self::Delta, Family::Delta)
+                | (Self::Shihlin, Family::Shihlin)
+                | (Self::Hd1, Family::Hd1)
+                | (Self::Profidrive, _)
+        )
+    }
+}
+
 #[derive(Clone, Debug)]
 pub(super) struct Station {
     /// On DP and on Modbus.
     pub(super) address: u8,
     pub(super) card: Card,
     pub(super) model: &'static str,
+    pub(super) family: Family,
+    pub(super) reply_delay: Time,
     /// The config says "hold".
     pub(super) config_holds: bool,
     /// What holds once a master's parameters are in force.
     pub(super) session_holds: bool,
-    /// A lost drive sets Stat_Diag.
-    pub(super) halts: bool,
+    /// The master has chosen not to be told of the drive's troubles.
+    pub(super) untold: bool,
+    options: &'static str,
     pub(super) parameters: Vec<u8>,
     pub(super) identifiers: &'static [u8],
     pub(super) pzd_words: usize,
-    /// The register of each output word, and of each input word that is a plain copy.
-    pub(super) targets: &'static [u16],
-    pub(super) sources: &'static [u16],
+    /// The register of each output word, or 0.
+    pub(super) targets: [u16; 4],
+    /// The registers behind the first two input words.
+    pub(super) sources: [u16; 2],
     /// Two parameters for PKW.
     pub(super) settings: [u16; 2],
+    /// A Shihlin shows its emergency stop like a trip, and an HD1 was left in torque control.
+    odd: bool,
 }
 
 impl Station {
-    fn new(address: u8, card: Card, model: &'static str, random: &mut Random) -> Self {
-        let config_holds = random.one_in(5);
-        let settings = match model {
-            "shihlin-pd301" => [7, 8],
-            "imo-hd1" => [0x000B, 0x000C],
-            "siemens-v20" => [1, 2],
-            "mitsubishi-fr-d700" => [1006, 1007],
-            "yaskawa-v1000" => [0x0200, 0x0201],
-            _ => [0x0109, 0x010A],
-        };
+    /// A station as it comes, but that a Delta's fault commands are mapped too.
+    pub(super) fn plain(address: u8, card: Card, model: &'static str) -> Self {
+        let family = Family::of(model);
         let mut station = Self {
             address,
             card,
             model,
-            config_holds,
-            session_holds: config_holds,
-            halts: false,
-            parameters: Vec::new(),
+            family,
+            reply_delay: 10 * MS,
+            config_holds: false,
+            session_holds: false,
+            untold: false,
+            options: "",
+            parameters: vec![0; 3],
             identifiers: &[0xF3, 0xF1],
             pzd_words: 2,
-            targets: &[],
-            sources: &[],
-            settings,
+            targets: [family.command(), family.setpoint(), 0, 0],
+            sources: [family.status(), family.frequency()],
+            settings: ramp_times(model),
+            odd: false,
         };
         match card {
             Card::Delta => {
-                (station.session_holds, station.halts) = (random.one_in(5), random.one_in(2));
-                station.parameters = delta_parameters(&[
-                    (2, 0x2002),
-                    (3, 0x010B),
-                    (8, random.one_in(2).into()),
-                    (9, 4),
-                    (11, (!station.session_holds).into()),
-                    (12, (!station.halts).into()),
-                ]);
-                (station.targets, station.sources) = (&[0x2000, 0x2001, 0x2002, 0x010B], &[0x2101, 0x2102]);
-                (station.identifiers, station.pzd_words) = (&[0xF3, 0xF3], 4);
+                station.parameters = delta_parameters(&[(2, 0x2002), (9, 3)]);
+                station.targets[2] = 0x2002;
+                station.sources = [0x2101, 0x2102];
+                station.widen();
             }
-            Card::Shihlin => {
-                station.parameters = station.description().default_parameters().collect();
-                (station.targets, station.sources) = (&[0x1001, 0x1002], &[0x1001, 0x1003]);
-                if random.one_in(2) {
-                    station.parameters[7..9].copy_from_slice(&[0x11, 0x01]);
-                    station.targets = &[0x1001, 0x1002, 0x1101];
-                    (station.identifiers, station.pzd_words) = (&[0xF3, 0xF3], 4);
-                }
-            }
+            Card::Shihlin => station.parameters = station.description().default_parameters().collect(),
             Card::Hd1 => {
-                station.targets = &[0x2000, 0x2001];
-                (station.identifiers, station.pzd_words) = (&[0xF3, 0xFB], 12);
+                station.targets = [0x2000, 0x2001, 0x200A, 0x200B];
+                station.identifiers = &[0xF3, 0xFB];
+                station.pzd_words = 12;
             }
-            Card::Profidrive => {}
+            Card::Profidrive => station.targets = [0; 4],
         }
         station
     }
 
-    pub(super) fn profile(&self) -> Profile<'static> {
-        setup(self.model, self.address).profile
+    fn random(address: u8, card: Card, model: &'static str, random: &mut Random) -> Self {
+        let mut station = Self::plain(address, card, model);
+        station.config_holds = random.one_in(5);
+        station.session_holds = station.config_holds;
+        station.odd = random.one_in(3);
+        match card {
+            Card::Delta => station.choose_delta_parameters(random),
+            Card::Shihlin if random.one_in(3) => station.map_shihlin_reset(),
+            Card::Hd1 if random.one_in(2) => station.options = "receive=1,9,10\nsend=1",
+            _ => {}
+        }
+        station
+    }
+
+    fn choose_delta_parameters(&mut self, random: &mut Random) {
+        let stored = if self.model == "delta-vfd-m" { 17 } else { 0x0804 };
+        self.targets = match random.within(0..10) {
+            0 => [0, 0x2001, 0, 0],
+            1..5 => [0x2000, 0x2001, 0x2002, stored],
+            _ => self.targets,
+        };
+        self.sources = random.pick(&[[0x2101, 0x2102], [0x2103, 0x2104], [0x2101, 0x2103]]);
+        self.session_holds = random.one_in(5);
+        let in_one_request = self.sources[1] == self.sources[0] + 1 && random.one_in(2);
+        let on_drive_loss = random.pick(&[0, 0, 0, 1, 1, 1, 2]);
+        self.untold = on_drive_loss == 2;
+        let mut words: Vec<_> = self.targets.into_iter().chain(self.sources).enumerate().collect();
+        words.extend([
+            (8, in_one_request.into()),
+            (9, 4),
+            (11, (!self.session_holds).into()),
+            (12, on_drive_loss),
+        ]);
+        self.parameters = delta_parameters(&words);
+    }
+
+    pub(super) fn map_shihlin_reset(&mut self) {
+        self.parameters[7..9].copy_from_slice(&[0x11, 0x01]);
+        self.targets[2] = 0x1101;
+        self.widen();
+    }
+
+    fn widen(&mut self) {
+        self.identifiers = &[0xF3, 0xF3];
+        self.pzd_words = 4;
     }
 
     pub(super) fn description(&self) -> &'static Description {
@@ -109,54 +161,51 @@ impl Station {
         }
     }
 
-    pub(super) fn member(&self, drive: Drive) -> Member {
-        let mut setup = setup(self.model, self.address);
+    /// The drive, commissioned.
+    pub(super) fn drive(&self) -> Drive {
+        let mut drive = Drive::new(self.model, self.address).expect("a simulated drive");
+        drive.keep_journal(true);
+        drive.show_emergency_stop(self.odd);
         if self.card == Card::Hd1 {
-            setup.options = "receive=1\nsend=1";
+            // PZD3 and PZD4 set the virtual inputs and outputs.
+            drive.set_register(0x0F03, 9);
+            drive.set_register(0x0F04, 10);
+            drive.set_register(HD1_MODE, if self.odd { 4 } else { 0 });
         }
+        drive
+    }
+
+    pub(super) fn member(&self, drive: Drive, fuse: &Fuse) -> Member {
+        let mut setup = setup(self.model, self.address);
+        setup.options = self.options;
         let mut member = match self.card {
-            Card::Delta => Member::new::<dpgate_delta::Delta>(&setup, drive),
-            Card::Shihlin => Member::new::<dpgate_shihlin::Shihlin>(&setup, drive),
-            Card::Hd1 => Member::new::<dpgate_hd1::Hd1>(&setup, drive),
-            Card::Profidrive => Member::new::<dpgate_profidrive::Profidrive>(&setup, drive),
-        }
-        .expect("a profile that suits the plugin");
+            Card::Delta => member::<dpgate_delta::Delta>(&setup, drive, fuse),
+            Card::Shihlin => member::<dpgate_shihlin::Shihlin>(&setup, drive, fuse),
+            Card::Hd1 => member::<dpgate_hd1::Hd1>(&setup, drive, fuse),
+            Card::Profidrive => member::<dpgate_profidrive::Profidrive>(&setup, drive, fuse),
+        };
         member.settings.on_master_loss = if self.config_holds { MasterLoss::Hold } else { MasterLoss::Stop };
         member
     }
+}
 
-    /// The write that an output word asks for, on a card that translates nothing.
-    pub(super) fn wish(&self, index: usize, word: u16) -> Option<Write> {
-        let register = *self.targets.get(index)?;
-        match (self.card, index) {
-            (Card::Hd1, 0) => (word & 0xFF != 0).then_some(Write { register, value: word & 0xFF }),
-            _ => Some(Write { register, value: word }),
-        }
-    }
+fn member<P: Plugin + 'static>(setup: &Setup, drive: Drive, fuse: &Fuse) -> Member {
+    let plugin = Fragile::<P>::new(setup).expect("a profile that suits the plugin").with(fuse);
+    Member::from_parts(setup, drive, P::description(), Box::new(plugin), P::check_parameters)
+}
 
-    /// HD1's command 8 is a stop that ends only a jog.
-    pub(super) fn ends_jog(&self, write: Write) -> bool {
-        self.card == Card::Hd1 && write == Write { register: 0x2000, value: 8 }
-    }
-
-    /// The PKW request that reads a register, or writes a value to it.
-    pub(super) fn request(&self, register: u16, value: Option<u16>) -> Pkw {
-        let (task, word) = (if value.is_some() { 0x2000 } else { 0x1000 }, value.unwrap_or(0));
-        match self.card {
-            Card::Delta | Card::Shihlin => [task | register, 0, 0, word],
-            Card::Hd1 => [if value.is_some() { 4 } else { 1 }, register, 0, word],
-            Card::Profidrive => [task | (1000 + (register >> 8)), register << 8, 0, word],
-        }
-    }
-
-    /// A PKW request's or response's code, and the register that it is about.
-    pub(super) fn open(&self, [first, second, ..]: Pkw) -> (u16, u16) {
-        match self.card {
-            Card::Delta | Card::Shihlin => (first >> 12, first & 0x07FF),
-            Card::Hd1 => (first, second),
-            Card::Profidrive => (first >> 12, (first & 0x07FF).wrapping_sub(1000) << 8 | second >> 8),
-        }
-    }
+fn ramp_times(model: &str) -> [u16; 2] {
+    let first = match model {
+        "shihlin-pd301" => 7,
+        "imo-hd1" => 0x000B,
+        "siemens-v20" => 0x0010,
+        "mitsubishi-fr-d700" => 1006,
+        "yaskawa-v1000" => 0x0200,
+        "delta-vfd-m" => 10,
+        "delta-ms300" => 0x010C,
+        _ => 0x0109,
+    };
+    [first, first + 1]
 }
 
 #[derive(Clone, Debug)]
@@ -166,51 +215,81 @@ pub(super) struct Plant {
     /// The master's cycle and watchdog, in milliseconds.
     pub(super) cycle: u64,
     pub(super) watchdog: Option<u64>,
+    /// The master counts its watchdog in milliseconds, where the slave has DP-V1 status bytes.
+    pub(super) fine_watchdog: bool,
     /// The master never toggles the frame count bit.
     pub(super) stuck_count: bool,
-    /// Every reply comes with a stray byte before it.
-    pub(super) always_stray: bool,
+    /// Every reply comes with this many stray bytes before it.
+    pub(super) strays: usize,
 }
 
 impl Plant {
-    /// The first station goes through the pairings in the order of the seeds.
-    pub(super) fn new(seed: u64, random: &mut Random) -> Self {
-        let own = MODELS.iter().filter_map(|&model| match model {
-            "shihlin-pd301" => Some((Card::Shihlin, model)),
-            "imo-hd1" => Some((Card::Hd1, model)),
-            _ => model.starts_with("delta").then_some((Card::Delta, model)),
-        });
-        let pairings: Vec<_> = own.chain(MODELS.iter().map(|&model| (Card::Profidrive, model))).collect();
-        let mut chosen = vec![pairings[(seed % pairings.len() as u64) as usize]];
-        for _ in 0..random.pick(&[0, 0, 1, 1, 2, 3]) {
-            // By card first, or Delta would crowd the other vendors out.
-            let card = random.pick(&[Card::Delta, Card::Shihlin, Card::Hd1, Card::Profidrive]);
-            chosen.push(
-                random.pick(&pairings.iter().copied().filter(|pair| pair.0 == card).collect::<Vec<_>>()),
-            );
-        }
-        let stations = (3..)
-            .zip(chosen)
-            .map(|(address, (card, model))| Station::new(address, card, model, random))
-            .collect();
-
+    /// A plant without oddities.
+    pub(super) fn plain(stations: Vec<Station>) -> Self {
         let mut wiring = Wiring::default();
-        wiring.wire = Wire::new(random.pick(&[4800, 9600, 9600, 19_200, 38_400]), 11);
-        wiring.reply_delay = Duration::from_millis(random.pick(&[5, 10, 20, 50]));
-        wiring.poll_period = Duration::from_millis(random.pick(&[0, 100, 250, 500]));
-        wiring.adapter_echoes = random.one_in(3);
-        wiring.echo_configured = wiring.adapter_echoes && random.one_in(2);
         // The rig's own master stays out of it.
         wiring.cycle = Duration::from_secs(1 << 32);
-        let cycle = random.pick(&[10, 25, 50, 50, 100, 100]);
-        let watchdog = (!random.one_in(4)).then(|| random.pick(&[300, 300, 1000, 5000]));
         Self {
             stations,
             wiring,
-            cycle,
-            watchdog,
-            stuck_count: random.one_in(10),
-            always_stray: random.one_in(20),
+            cycle: 100,
+            watchdog: Some(300),
+            fine_watchdog: false,
+            stuck_count: false,
+            strays: 0,
         }
+    }
+
+    pub(super) fn random(seed: u64, random: &mut Random) -> Self {
+        let mut plant = Self::plain(random_stations(seed, random));
+        let wiring = &mut plant.wiring;
+        wiring.wire = Wire::new(random.pick(&[4800, 9600, 9600, 19_200, 38_400]), 11);
+        wiring.poll_period = Duration::from_millis(random.pick(&[0, 100, 250, 500]));
+        wiring.adapter_echoes = random.one_in(3);
+        wiring.echo_configured = wiring.adapter_echoes && random.one_in(2);
+        let cycles: &[u64] = if plant.stations.len() > 4 { &[50, 100] } else { &[10, 25, 50, 50, 100, 100] };
+        plant.cycle = random.pick(cycles);
+        plant.watchdog = (!random.one_in(4)).then(|| random.pick(&[300, 300, 1000, 5000]));
+        plant.fine_watchdog = random.one_in(4);
+        plant.stuck_count = random.one_in(10);
+        plant.strays = if random.one_in(15) { random.within(1..7) as usize } else { 0 };
+        plant
+    }
+}
+
+/// The first station goes through the pairings of plugin and profile in the order of the seeds.
+fn random_stations(seed: u64, random: &mut Random) -> Vec<Station> {
+    let models = |card: Card| MODELS.iter().copied().filter(move |model| card.suits(model));
+    let pairings: Vec<_> =
+        Card::ALL.into_iter().flat_map(|card| models(card).map(move |model| (card, model))).collect();
+    let first = pairings[(seed % pairings.len() as u64) as usize];
+    let count = match random.within(0..100) {
+        0 => 31,
+        1..5 => 12,
+        _ => random.pick(&[1, 1, 2, 2, 3, 4]),
+    };
+    let alike = random.one_in(3);
+    let delays = [5, 10, 20, 50];
+    let usual_delay = random.pick(&delays);
+    let station = |address| {
+        // By card first, or Delta would crowd the other vendors out.
+        let card = random.pick(&Card::ALL);
+        let other = (card, random.pick(&models(card).collect::<Vec<_>>()));
+        let (card, model) = if alike || address == FIRST_ADDRESS { first } else { other };
+        let mut station = Station::random(address, card, model, random);
+        station.reply_delay = MS * if random.one_in(4) { random.pick(&delays) } else { usual_delay };
+        station
+    };
+    (FIRST_ADDRESS..FIRST_ADDRESS + count).map(station).collect()
+}
+
+impl fmt::Display for Plant {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { stations, wiring, cycle, watchdog, fine_watchdog, stuck_count, strays } = self;
+        writeln!(f, "{} stations, {wiring:?}, {strays} stray bytes", stations.len())?;
+        write!(
+            f,
+            "cycle {cycle} ms, watchdog {watchdog:?} ms, 1 ms base {fine_watchdog}, stuck FCB {stuck_count}"
+        )
     }
 }

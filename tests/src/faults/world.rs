@@ -1,331 +1,298 @@
-//! One seed's plant, running: the master's cycle, and whatever goes wrong between cycles.
+//! A plant, running: it passes the master's telegrams, suffers mishaps, and tells the referee.
 
-use super::checker::{Checker, Verdict};
-use super::plant::Plant;
-use super::plc::{Call, Plc};
+use super::bus::{Bus, Trouble};
+use super::fragile::Fuse;
+use super::history::{Hex, History};
+use super::mishap::{CLEAR_DATA, Intrusion, Mishap};
+use super::plant::{FIRST_ADDRESS, Plant};
+use super::plc::{self, Call, Halt, Plc};
 use super::random::Random;
-use super::{CRC, History, MS, TIMEOUT, Tally, Time};
+use super::referee::{Fate, Referee};
+use super::saboteur::Saboteur;
+use super::{MS, Outcome, Time, sealed};
 use dpgate_core::dp::sap;
 use dpgate_core::event::Cause;
-use dpgate_core::modbus::{Operation, Request};
-use dpgate_sim::drive::Drive;
-use dpgate_sim::rig::{Fault, MASTER, Rig, frame};
-use std::cell::Cell;
+use dpgate_sim::drive::{Drive, Entry, Motor};
+use dpgate_sim::rig::{MASTER, Rig, Signal, frame};
+use std::cell::RefCell;
 use std::rc::Rc;
 use std::time::Duration;
 
-/// What is put right after a while.
-#[derive(Clone, Copy, Debug)]
-enum Repair {
-    Cable(u8),
-    Refusal(u8),
-    Adapter,
-    DpPort,
-    Run,
-    Restart,
-}
+const SECOND_MASTER: u8 = 1;
 
 pub(super) struct World<'a> {
+    pub(super) plcs: Vec<Plc>,
     plant: &'a Plant,
     history: &'a mut History,
     random: Random,
-    now: Time,
     rig: Rig,
-    checker: Checker<'a>,
-    plcs: Vec<Plc>,
-    /// One Modbus request in this many is sabotaged; 0 for none.
-    line_odds: Rc<Cell<u64>>,
-    /// Likewise for DP requests.
-    bus_odds: u64,
-    /// What has been on the bus since its last good frame.
-    noise: Vec<u8>,
+    referee: Referee<'a>,
+    bus: Bus,
+    saboteur: Rc<RefCell<Saboteur>>,
+    fuses: Vec<Fuse>,
     has_dp_port: bool,
-    /// The PLC is in STOP, with fail-safe telegrams or with zeros.
-    halted: Option<bool>,
-    mishap_at: Time,
-    repairs: Vec<(Time, Repair)>,
+    has_exited: bool,
+    halt: Option<Halt>,
+    /// The drive that the next [`Signal::Served`] comes from.
+    next_served: usize,
+    /// What the drives have heard, as far as the referee has yet to learn of it.
+    journal: Vec<(usize, Entry)>,
 }
 
 impl<'a> World<'a> {
     pub(super) fn new(plant: &'a Plant, mut random: Random, history: &'a mut History) -> Self {
-        let drives = plant.stations.iter().filter_map(|station| Drive::new(station.model, station.address));
-        let line_odds = Rc::default();
-        Self {
-            rig: start(plant, drives.collect(), 0, &line_odds, &mut random),
-            checker: Checker::new(plant, 0, Tally::default()),
-            plcs: plant.stations.iter().map(|station| Plc::new(station, &mut random)).collect(),
+        let drives: Vec<_> = plant.stations.iter().map(|station| station.drive()).collect();
+        let mut world = Self {
+            plcs: plant.stations.iter().map(|_| Plc::new()).collect(),
+            rig: Rig::new([]),
+            referee: Referee::new(plant, &drives),
+            bus: Bus::default(),
+            saboteur: Rc::new(RefCell::new(Saboteur::new(plant, Random(random.next())))),
+            fuses: Vec::new(),
+            has_dp_port: true,
+            has_exited: false,
+            halt: None,
+            next_served: 0,
+            journal: Vec::new(),
             plant,
             history,
             random,
-            now: 0,
-            line_odds,
-            bus_odds: 0,
-            noise: Vec::new(),
-            has_dp_port: true,
-            halted: None,
-            mishap_at: 0,
-            repairs: Vec::new(),
+        };
+        world.start_gateway(drives, 0);
+        world
+    }
+
+    fn start_gateway(&mut self, drives: Vec<Drive>, now: Time) {
+        let stations = &self.plant.stations;
+        let mut wiring = self.plant.wiring;
+        wiring.start = Duration::from_micros(now);
+        self.fuses = stations.iter().map(|_| Fuse::default()).collect();
+        let members = stations.iter().zip(drives).zip(&self.fuses);
+        self.rig = Rig::wired(members.map(|((station, drive), fuse)| station.member(drive, fuse)), wiring);
+        for station in stations {
+            self.rig.set_reply_delay(station.address, Duration::from_micros(station.reply_delay));
+        }
+        let saboteur = Rc::clone(&self.saboteur);
+        self.rig.sabotage(move |request| saboteur.borrow_mut().decide(request));
+        self.rig.take_signals().for_each(drop);
+        self.has_exited = false;
+        // The refresh time is by definition what `dpgate check` makes of these.
+        let polls =
+            stations.iter().map(|station| self.rig.station(station.address).status_operations().collect());
+        self.referee.gateway_starts(&polls.collect::<Vec<_>>());
+    }
+
+    pub(super) fn now(&self) -> Time {
+        self.rig.now().as_micros() as Time
+    }
+
+    pub(super) fn is_over(&self) -> bool {
+        self.history.is_over(self.now())
+    }
+
+    pub(super) fn longest_bound(&self) -> Time {
+        self.referee.longest_bound()
+    }
+
+    pub(super) fn outcome(self) -> Outcome {
+        self.referee.outcome()
+    }
+
+    pub(super) fn run_for(&mut self, time: Time) {
+        let end = self.now() + time;
+        while self.now() < end {
+            self.cycle();
         }
     }
 
-    pub(super) fn run(mut self, length: Time) -> Result<Tally, String> {
-        while self.now < length {
-            self.now += self.plant.cycle * MS;
-            self.rig.run_until(Duration::from_micros(self.now));
-            self.observe()?;
-            while let Some(index) = self.repairs.iter().position(|&(at, _)| at <= self.now) {
-                let (_, repair) = self.repairs.swap_remove(index);
-                self.repair(repair);
-            }
-            if self.now >= self.mishap_at {
-                self.mishap_at = self.now + self.random.span(&[300, 3000, 10_000, 30_000]);
-                self.mishap();
-                self.observe()?;
-            }
-            for index in 0..self.plcs.len() {
-                let (plc, station) = (&mut self.plcs[index], &self.plant.stations[index]);
-                plc.think(station, self.now, &mut self.random);
-                if let Some(call) = plc.call(self.plant, station, self.halted, self.now, &mut self.random) {
-                    let reply = self.call(index, &call)?;
-                    self.plcs[index].take(&call, &reply);
-                }
+    /// The master calls each station, and the rest of its cycle passes.
+    pub(super) fn cycle(&mut self) {
+        let now = self.now();
+        for (index, station) in self.plant.stations.iter().enumerate() {
+            if now >= self.plcs[index].away_until {
+                let call = self.plcs[index].call(self.plant, station, self.halt);
+                let reply = self.call(index, &call);
+                self.plcs[index].take(&call, &reply);
             }
         }
-        Ok(Tally { simulated: Duration::from_micros(self.now), ..self.checker.tally })
+        self.rig.run_until(Duration::from_micros(now + self.plant.cycle * MS));
+        self.observe();
+        for (index, station) in self.plant.stations.iter().enumerate() {
+            self.referee.inspect(index, self.rig.drive(station.address), self.fuses[index].has_blown());
+        }
     }
 
-    fn observe(&mut self) -> Verdict {
-        for (at, signal) in self.rig.take_signals() {
+    /// Tells the referee what has happened on the drive line.
+    fn observe(&mut self) {
+        let signals: Vec<_> = self.rig.take_signals().collect();
+        for (at, signal) in signals {
             let at = at.as_micros() as Time;
-            self.history.note(at, format_args!("line {signal:02X?}"));
-            self.checker.line(at, &signal)?;
+            match signal {
+                Signal::Sent(_) => self.observe_request(at),
+                Signal::Served(reply, motor) => self.observe_drive(at, &reply, motor),
+                Signal::Heard(bytes) => {
+                    self.history.note(at, format_args!("line     heard {}", Hex(&bytes)));
+                    self.referee.heard(at, &bytes);
+                }
+                other => self.history.note(at, format_args!("line {other:?}")),
+            }
         }
-        // The checker never sees these.
+        self.journal.clear();
+        let now = self.now();
+        // The referee never sees these.
         for event in self.rig.take_events() {
-            self.history.note(self.now, format_args!("log  {event:?}"));
+            self.history.note(now, format_args!("log  {event:X?}"));
         }
-        self.checker.advance(self.now)
+        self.referee.advance(now);
     }
 
-    /// Allowance: bytes never follow noise with which they would happen to make a good frame.
-    fn put(&mut self, bytes: &[u8], is_noise: bool) -> Vec<u8> {
-        let before = self.noise.len();
-        if before > 0 || is_noise {
-            self.noise.extend(bytes);
-            // One that ends together with a whole frame must lose to it.
-            let ends = before + 1..self.noise.len() + usize::from(is_noise || frame_len(bytes).is_none());
-            if (0..before)
-                .any(|start| frame_len(&self.noise[start..]).is_some_and(|len| ends.contains(&(start + len))))
-            {
-                self.rig.send(&[0; 256]);
-            }
-            self.noise.truncate(if is_noise { usize::MAX } else { 0 });
-        }
-        self.rig.send(bytes)
+    fn observe_request(&mut self, at: Time) {
+        let (request, fault) = self.saboteur.borrow_mut().log.pop_front().expect("a logged request");
+        let patience = request.timeout.as_micros() / MS;
+        self.history
+            .note(at, format_args!("line {} {:X?} {patience} ms {fault:?}", request.unit, request.operation));
+        self.next_served = request.unit.saturating_sub(FIRST_ADDRESS).into();
+        self.referee.sent(at, &request, fault.as_ref());
+    }
+
+    fn observe_drive(&mut self, at: Time, reply: &[u8], motor: Motor) {
+        let index = self.next_served;
+        self.next_served += 1;
+        let address = self.plant.stations[index].address;
+        self.journal.extend(self.rig.drive(address).take_journal().into_iter().map(|entry| (index, entry)));
+        let entry =
+            self.journal.iter().find(|(drive, entry)| *drive == index && entry.at.as_micros() as Time == at);
+        let fate = entry.map_or(Fate::Silent, |(_, entry)| entry.refused.map_or(Fate::Done, Fate::Refused));
+        let Motor { commanded_to_run, target_hz, hz, fault, .. } = motor;
+        self.history.note(
+            at,
+            format_args!("line   {address} {fate:?}: run {commanded_to_run} {hz:.1} to {target_hz:.2} Hz, trip {fault:?}"),
+        );
+        self.referee.served(at, index, fate, reply, motor);
     }
 
     /// Sends a request through the bus's noise, with a master's retries.
-    fn call(&mut self, index: usize, call: &Call) -> Result<Vec<u8>, String> {
-        if !self.has_dp_port {
-            return Ok(Vec::new());
+    fn call(&mut self, index: usize, call: &Call) -> Vec<u8> {
+        if !self.has_dp_port || self.has_exited {
+            return Vec::new();
         }
         let address = self.plant.stations[index].address;
         let bytes = frame(address, MASTER, call.function, call.sap, &call.data);
         for _ in 0..3 {
-            let trouble =
-                (self.bus_odds != 0 && self.random.one_in(self.bus_odds)).then(|| self.random.within(0..4));
-            if let Some(kind @ 0..3) = trouble {
-                let mut noise = bytes.clone();
-                let at = self.random.within(0..bytes.len() as u64 - 1) as usize;
-                match kind {
-                    0 => noise = self.random.bytes(12, &[0x00, 0x10, 0x68, 0xA2, 0xDC, 0xE5, 0xFF]),
-                    1 => noise.truncate(at),
-                    _ => noise[at] ^= 1 << self.random.within(0..8),
-                }
-                let reply = self.put(&noise, true);
-                self.history.note(self.now, format_args!("bus  noise {noise:02X?}"));
-                if !reply.is_empty() {
-                    return Err(format!("the DP slave: noise was answered with {reply:02X?}"));
-                }
-                if kind != 0 {
-                    continue;
-                }
+            let trouble = self.bus.trouble(&bytes, &mut self.random);
+            if let Some(Trouble::Preceded(noise) | Trouble::Damaged(noise)) = &trouble {
+                let reply = self.bus.put(&mut self.rig, noise, true);
+                assert!(reply.is_empty(), "the noise {noise:02X?} was answered with {reply:02X?}");
             }
-            let reply = self.put(&bytes, false);
-            self.history.exchange(self.now, index, call, &reply);
-            self.checker.bus(index, self.now, call, &reply)?;
-            self.observe()?;
-            if trouble != Some(3) {
-                return Ok(reply);
+            if matches!(trouble, Some(Trouble::Damaged(_))) {
+                continue;
+            }
+            let reply = self.bus.put(&mut self.rig, &bytes, false);
+            assert!(!reply.is_empty(), "the good frame {bytes:02X?} was not answered");
+            self.history.exchange(self.now(), address, call, &reply);
+            self.referee.telegram(index, call, &reply);
+            self.observe();
+            if !matches!(trouble, Some(Trouble::ReplyLost)) {
+                return reply;
             }
         }
-        Ok(Vec::new())
+        Vec::new()
     }
 
-    fn global_control(&mut self, clear: bool) {
-        if self.has_dp_port {
-            self.put(&frame(127, MASTER, 0x46, Some(sap::GLOBAL_CONTROL), &[u8::from(clear) << 1, 0]), false);
-            self.checker.global_control(self.now, clear);
+    fn global_control(&mut self, command: u8) {
+        if self.has_dp_port && !self.has_exited {
+            let command = command | if self.halt == Some(Halt::Clear) { CLEAR_DATA } else { 0 };
+            self.bus.put(
+                &mut self.rig,
+                &frame(127, MASTER, 0x46, Some(sap::GLOBAL_CONTROL), &[command, 0]),
+                false,
+            );
+            self.referee.global_control(command);
         }
     }
 
-    fn mishap(&mut self) {
-        let (now, random) = (self.now, &mut self.random);
-        let index = random.within(0..self.plcs.len() as u64) as usize;
-        let (address, until) =
-            (self.plant.stations[index].address, now + random.span(&[300, 1500, 5000, 20_000]));
-        let clock = self.rig.now();
-        let (what, repair) = match random.within(0..30) {
-            0..6 => {
-                self.line_odds.set(random.pick(&[0, 0, 0, 50, 10, 3, 2]));
-                ("the line's quality changes", None)
+    /// A second master keeps its hands off a station that is free, since it would then own it.
+    fn intrude(&mut self, address: u8, intrusion: Intrusion) {
+        let index = usize::from(address - FIRST_ADDRESS);
+        if !self.has_dp_port || !self.referee.is_in_use(index) {
+            return;
+        }
+        let station = &self.plant.stations[index];
+        let set_prm = |status| plc::parameters(self.plant, station, status, station.description().ident);
+        let request = |sap, data: &[u8]| frame(address, SECOND_MASTER, 0x4D, sap, data);
+        let bytes = match intrusion {
+            Intrusion::Diagnosis => request(Some(sap::SLAVE_DIAG), &[]),
+            Intrusion::Claim => request(Some(sap::SET_PRM), &set_prm(plc::LOCK)),
+            Intrusion::Release => request(Some(sap::SET_PRM), &set_prm(0x40)),
+            Intrusion::Outputs => {
+                let mut words = self.plcs[index].words;
+                // This turns each card's usual run word into a stop, or a stop into a run word.
+                words.pzd[0] ^= [0x13, 0x02, 0x04, 0x01][station.card as usize];
+                request(None, &plc::outputs(station, &words))
             }
-            6..8 => {
-                self.bus_odds = random.pick(&[0, 0, 20, 4]);
-                ("the bus's quality changes", None)
-            }
-            8..11 => {
-                self.rig.drive(address).set_connected(false);
-                ("the cable is pulled", Some(Repair::Cable(address)))
-            }
-            11 => {
-                self.rig.drive(address).refuse_everything(Some(random.pick(&[1, 2, 4, 6])));
-                ("the drive refuses everything", Some(Repair::Refusal(address)))
-            }
-            12..14 => {
-                self.rig.drive(address).power_cycle(clock);
-                ("the drive is power-cycled", None)
-            }
-            14..16 => {
-                self.rig.drive(address).trip(4, clock);
-                ("the drive trips", None)
-            }
-            16 => {
-                self.rig.line_noise(&random.bytes(20, &[0x00, 0xFF]));
-                ("noise on the line", None)
-            }
-            17..19 => {
-                self.rig.plug_adapter(false);
-                let other = self.plant.wiring.echo_configured || random.one_in(3);
-                self.rig.set_adapter_echoes(other);
-                ("the line's adapter is pulled", Some(Repair::Adapter))
-            }
-            19 => {
-                self.has_dp_port = false;
-                self.rig.disconnect(Cause::PortLost);
-                self.checker.lose_dp_port(now);
-                ("the DP adapter is pulled", Some(Repair::DpPort))
-            }
-            20..23 => {
-                self.plcs[index].vanish(until, random);
-                ("the master forgets the station", None)
-            }
-            23 => {
-                self.plcs.iter_mut().for_each(|plc| plc.vanish(until, random));
-                ("the master vanishes", None)
-            }
-            24..26 => {
-                self.plcs[index].blunders = true;
-                ("the master blunders", None)
-            }
-            26..28 => {
-                self.halted = Some(random.one_in(2));
-                if self.halted == Some(false) {
-                    self.global_control(true);
-                }
-                ("the PLC stops", Some(Repair::Run))
-            }
-            28 => {
-                self.rig.exit();
-                self.checker.exit(now);
-                self.repairs.push((now + 2000 * MS, Repair::Restart));
-                ("the gateway is told to exit", None)
-            }
-            _ => {
-                self.repairs.push((now, Repair::Restart));
-                ("the gateway is about to crash", None)
+            Intrusion::ClearData => {
+                frame(127, SECOND_MASTER, 0x46, Some(sap::GLOBAL_CONTROL), &[CLEAR_DATA, 0])
             }
         };
-        self.history.note(now, format_args!("**** {what} (station {address})"));
-        self.repairs.extend(repair.map(|repair| (until, repair)));
+        self.bus.put(&mut self.rig, &bytes, false);
     }
 
-    fn repair(&mut self, repair: Repair) {
-        self.history.note(self.now, format_args!("**** repaired: {repair:?}"));
-        match repair {
-            Repair::Cable(address) => self.rig.drive(address).set_connected(true),
-            Repair::Refusal(address) => self.rig.drive(address).refuse_everything(None),
-            Repair::Adapter => self.rig.plug_adapter(true),
-            Repair::DpPort => self.has_dp_port = true,
-            Repair::Run => {
-                self.halted = None;
-                self.global_control(false);
+    pub(super) fn suffer(&mut self, mishap: Mishap) {
+        let now = self.now();
+        let index = |address: u8| usize::from(address - FIRST_ADDRESS);
+        self.history.note(now, format_args!("**** {mishap:?}"));
+        self.referee.mishap(&mishap);
+        match mishap {
+            Mishap::Drive(address, upset) => {
+                let drive = self.rig.drive(address);
+                upset.befall(drive, now);
+                self.referee.upset(index(address), upset, drive);
             }
-            Repair::Restart => {
+            Mishap::LineOdds(odds) => self.saboteur.borrow_mut().odds = odds,
+            Mishap::BusOdds(odds) => self.bus.odds = odds,
+            Mishap::LineNoise(bytes) => self.rig.line_noise(&bytes),
+            Mishap::SecondModbusMaster(unit, register, count) => {
+                let [high, low] = register.to_be_bytes();
+                self.rig.second_master(&sealed(vec![unit, 3, high, low, 0, count]));
+            }
+            Mishap::AdapterOut { next_echoes } => {
+                self.rig.plug_adapter(false);
+                self.rig.set_adapter_echoes(next_echoes);
+            }
+            Mishap::AdapterIn => self.rig.plug_adapter(true),
+            Mishap::DpPortOut => {
+                self.has_dp_port = false;
+                self.rig.disconnect(Cause::PortLost);
+            }
+            Mishap::DpPortIn => self.has_dp_port = true,
+            Mishap::MasterAway(address, time) => self.plcs[index(address)].away_until = now + time,
+            Mishap::MasterStartsOver(address, count_bit) => self.plcs[index(address)].start_over(count_bit),
+            Mishap::MasterAside(address, aside) => self.plcs[index(address)].aside = Some(aside),
+            Mishap::SecondDpMaster(address, intrusion) => self.intrude(address, intrusion),
+            Mishap::PlcStop(halt) => {
+                self.halt = Some(halt);
+                self.global_control(0);
+            }
+            Mishap::PlcRun => {
+                self.halt = None;
+                self.global_control(0);
+            }
+            Mishap::PlcRestart => {
+                self.halt = None;
+                self.plcs.iter_mut().for_each(|plc| plc.start_over(None));
+            }
+            Mishap::GlobalControl(command) => self.global_control(command),
+            Mishap::PluginFails(address) => self.fuses[index(address)].light(),
+            Mishap::Stall(time) => self.rig.stall(Duration::from_micros(time)),
+            Mishap::Exit => {
+                self.has_exited = true;
+                self.rig.exit();
+            }
+            Mishap::Restart => {
                 let drives = std::mem::replace(&mut self.rig, Rig::new([])).into_drives();
-                self.rig = start(self.plant, drives, self.now, &self.line_odds, &mut self.random);
-                self.checker = Checker::new(self.plant, self.now, self.checker.tally);
-                self.checker.tally.restarts += 1;
+                self.start_gateway(drives, now);
             }
         }
+        self.observe();
     }
-}
-
-/// The length of the frame that these bytes begin with, if its checksum is right.
-fn frame_len(bytes: &[u8]) -> Option<usize> {
-    let (head, body) = match *bytes {
-        [0x10, ..] => (1, 3),
-        [0xA2, ..] => (1, 11),
-        [0x68, len, ..] => (4, usize::from(len)),
-        _ => return None,
-    };
-    let sum = bytes.get(head..head + body)?.iter().fold(0u8, |sum, &byte| sum.wrapping_add(byte));
-    bytes[head + body..].starts_with(&[sum, 0x16]).then_some(head + body + 2)
-}
-
-fn start(plant: &Plant, drives: Vec<Drive>, now: Time, odds: &Rc<Cell<u64>>, random: &mut Random) -> Rig {
-    let mut wiring = plant.wiring;
-    wiring.start = Duration::from_micros(now);
-    let members = plant.stations.iter().zip(drives).map(|(station, drive)| station.member(drive));
-    let mut rig = Rig::wired(members, wiring);
-    let (odds, mut random, always_stray) = (Rc::clone(odds), Random(random.next()), plant.always_stray);
-    // The next request may hold a late reply up, and it must still come within twice the time-out.
-    let latest = 2 * TIMEOUT - wiring.reply_delay.as_micros() as Time - wiring.wire.time(12).as_micros();
-    rig.sabotage(move |request| match odds.get() {
-        odds @ 1.. if random.one_in(odds) => Some(sabotage(request, latest, &mut random)),
-        _ => always_stray.then(|| Fault::Surround(vec![0], Vec::new())),
-    });
-    rig.take_signals().for_each(drop);
-    rig
-}
-
-fn sabotage(request: &Request, latest: Time, random: &mut Random) -> Fault {
-    match random.within(0..8) {
-        0 | 1 => Fault::LoseRequest,
-        2 => Fault::LoseReply,
-        3 | 4 => Fault::Delay(Duration::from_micros(random.within(latest / 3..latest))),
-        5 => Fault::Split(Duration::from_millis(16)),
-        6 => Fault::Surround(random.bytes(3, &[0, request.unit]), random.bytes(3, &[0])),
-        _ => Fault::Replace(wrong_reply(request, random)),
-    }
-}
-
-/// A reply with the wrong unit, length, echo or CRC.
-fn wrong_reply(request: &Request, random: &mut Random) -> Vec<u8> {
-    let flaw = random.within(0..3);
-    let mut reply = vec![request.unit + if flaw == 0 { 100 } else { 0 }, request.operation.function()];
-    match request.operation {
-        Operation::Write(write) | Operation::WriteBlock(write) => {
-            let second = if reply[1] == 6 { write.value } else { 1 };
-            reply.extend(write.register.to_be_bytes());
-            reply.extend((second ^ if flaw == 1 { 0x4000 } else { 0 }).to_be_bytes());
-        }
-        read => {
-            let len = read.reply_len() - 5 + if flaw == 1 { 2 } else { 0 };
-            reply.push(len as u8);
-            reply.resize(3 + len, 0xEE);
-        }
-    }
-    reply.extend((CRC.checksum(&reply) ^ u16::from(flaw == 2)).to_le_bytes());
-    reply
 }

@@ -1,0 +1,85 @@
+//! The times in which the guarantees are stated, worked out for one line.
+
+use crate::faults::manual::{Family, Words};
+use crate::faults::plant::{Card, Plant, Station};
+use crate::faults::{MS, TIMEOUT, Time};
+use dpgate_core::modbus::Operation;
+
+/// Up to here an absence counts as short.
+pub(super) const LONG_ABSENCE: Time = 10_000 * MS;
+
+#[derive(Default)]
+pub(super) struct Bounds {
+    /// The silence between frames.
+    pub(super) gap: Time,
+    /// A whole request that gets no reply.
+    pub(super) timeout: Time,
+    /// One write to each drive.
+    pub(super) round: Time,
+    /// In which outputs arrive and inputs are read: 2 s, two refresh times, and the time to write
+    /// every output of the line once.
+    pub(super) settle: Time,
+    /// In which a repeat puts right what has changed at the drive itself.
+    pub(super) repeat: Time,
+    /// In which a tenth of the line is enough to wait for every drive once.
+    pub(super) probe: Time,
+    /// For each drive that has not been heard, what it adds to a round beyond its own reply time.
+    unheard: Vec<Time>,
+}
+
+impl Bounds {
+    /// `polls` are each station's status reads.
+    pub(super) fn new(plant: &Plant, polls: &[Vec<Operation>]) -> Self {
+        let stations = &plant.stations;
+        let wire = |bytes| plant.wiring.wire.time(bytes).as_micros();
+        let gap = stations.iter().map(Station::gap).fold(plant.wiring.wire.gap().as_micros(), Time::max);
+        let exchange = |station: &Station, bytes| wire(bytes) + station.reply_delay + gap;
+        // A Yaskawa takes only function 10h.
+        let write =
+            |station: &Station| exchange(station, if station.family == Family::Yaskawa { 19 } else { 16 });
+        let length = |poll: &Operation| poll.request_len() + poll.reply_len();
+
+        let reads = |(station, polls): (&Station, &Vec<Operation>)| -> Time {
+            polls.iter().map(|poll| exchange(station, length(poll))).sum()
+        };
+        let all_reads: Time = stations.iter().zip(polls).map(reads).sum();
+        let refresh = (all_reads * 5 / 4).max(plant.wiring.poll_period.as_micros() as Time);
+        let all_outputs: Time = stations.iter().map(|station| outputs(station) * write(station)).sum();
+
+        let slowest = stations.iter().map(|station| station.reply_delay).fold(10 * MS, Time::max);
+        let unheard: Vec<_> = stations.iter().map(|station| slowest - station.reply_delay).collect();
+        let timeout = wire(polls.iter().flatten().map(length).fold(19, usize::max)) + TIMEOUT + gap;
+        Self {
+            gap,
+            timeout,
+            probe: 12 * timeout * stations.len() as Time,
+            round: stations.iter().map(write).sum::<Time>() + unheard.iter().sum::<Time>(),
+            settle: 2000 * MS + 2 * refresh + all_outputs,
+            repeat: 500 * MS + 5 * all_outputs,
+            unheard,
+        }
+    }
+
+    /// From now on the drive counts at its own reply time.
+    pub(super) fn hear(&mut self, drive: usize) {
+        self.round -= std::mem::take(&mut self.unheard[drive]);
+    }
+
+    /// In which a drive that can hear gets its stop.
+    pub(super) fn stop(&self) -> Time {
+        self.timeout + 2 * self.round
+    }
+
+    /// In which a drive gets its stop after it has been out of reach for so long.
+    pub(super) fn stop_after(&self, absence: Time) -> Time {
+        if absence < LONG_ABSENCE { 500 * MS + 2 * self.round } else { 1000 * MS + 12 * self.round }
+    }
+}
+
+/// How many registers a station's outputs go to.
+fn outputs(station: &Station) -> Time {
+    match station.card {
+        Card::Profidrive => 2,
+        _ => station.wishes(&Words { pzd: [1; 4], ..Words::default() }).iter().flatten().count() as Time,
+    }
+}

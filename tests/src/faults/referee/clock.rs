@@ -1,0 +1,71 @@
+//! Time, less what the bounds do not count.
+
+use crate::faults::Time;
+use std::ops::Range;
+
+pub(super) struct Clock {
+    pub(super) now: Time,
+    /// When the gateway's drive side stood still, or will.
+    stalls: Vec<Range<Time>>,
+    stalled: Time,
+    /// The time that the line has waited for replies that did not come, in all and by whose fault.
+    waited: Time,
+    waited_for: Vec<Time>,
+}
+
+/// The line waits for a reply from this time on, through a drive's fault or else through noise.
+pub(super) struct Wait {
+    pub(super) from: Time,
+    pub(super) drive: Option<usize>,
+}
+
+impl Clock {
+    pub(super) fn new(drives: usize) -> Self {
+        Self { now: 0, stalls: Vec::new(), stalled: 0, waited: 0, waited_for: vec![0; drives] }
+    }
+
+    pub(super) fn advance(&mut self, now: Time, wait: Option<Wait>) {
+        let stalled_until = self.stalls.last().map_or(0, |stall| stall.end).clamp(self.now, now);
+        self.stalled += stalled_until - self.now;
+        if let Some(Wait { from, drive }) = wait {
+            let waited = now.saturating_sub(from.max(stalled_until));
+            self.waited += waited;
+            if let Some(drive) = drive {
+                self.waited_for[drive] += waited;
+            }
+        }
+        self.now = now;
+    }
+
+    pub(super) fn stall(&mut self, time: Time) {
+        let end = self.now + time;
+        match self.stalls.last_mut().filter(|stall| stall.end >= self.now) {
+            Some(stall) => stall.end = stall.end.max(end),
+            None => self.stalls.push(self.now..end),
+        }
+    }
+
+    pub(super) fn end_stall(&mut self) {
+        if let Some(stall) = self.stalls.last_mut() {
+            stall.end = stall.end.min(self.now);
+        }
+    }
+
+    pub(super) fn is_stalled(&self) -> bool {
+        self.stalls.last().is_some_and(|stall| stall.end > self.now)
+    }
+
+    /// The time since `from` in which the gateway's machine has worked.
+    pub(super) fn worked_since(&self, from: Time) -> Time {
+        let stalls = self.stalls.iter().rev().take_while(|stall| stall.end > from);
+        let stalled: Time =
+            stalls.map(|stall| stall.end.min(self.now).saturating_sub(stall.start.max(from))).sum();
+        self.now.saturating_sub(from) - stalled
+    }
+
+    /// The clock of guarantees 4 and 5 for one drive. It stands still while the machine does, and
+    /// while the line waits for a reply that noise has taken or another drive does not give.
+    pub(super) fn fair(&self, drive: usize) -> Time {
+        self.now - self.stalled - (self.waited - self.waited_for[drive])
+    }
+}

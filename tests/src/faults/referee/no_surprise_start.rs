@@ -1,0 +1,222 @@
+//! Guarantee 2: no surprise start.
+
+mod arrival;
+mod new_on;
+
+use super::event::{Attempt, BUSY, Breach, Event, Fate, Scene, Verdict};
+use crate::faults::manual::{Deed, Words, profidrive};
+use crate::faults::plant::Card;
+use crate::faults::{MS, Time};
+use arrival::Arrival;
+use dpgate_core::profile::Write;
+use dpgate_sim::drive::Motor;
+use new_on::NewOn;
+use std::collections::VecDeque;
+
+/// "Busy" counts as a refusal after this long.
+const BUSY_FOR: Time = 1400 * MS;
+const OUTPUTS_KEPT: usize = 256;
+
+/// A run command that the PLC has sent, and that nothing has cancelled or passed.
+#[derive(Clone, Copy, Debug)]
+struct Permit {
+    /// `None` in PROFIdrive mode, where the words are the gateway's.
+    write: Option<Write>,
+    since: Time,
+    reverse: Option<bool>,
+}
+
+/// The failed writes in a row to one register.
+struct Failures {
+    register: u16,
+    since: Time,
+    count: u32,
+    is_refusal: bool,
+}
+
+#[derive(Default)]
+pub(super) struct NoSurpriseStart {
+    permits: Vec<Permit>,
+    /// Those that covered the request under way when it began.
+    granted: Vec<Permit>,
+    /// A run command that the PLC has sent by PKW, and whether it is the request under way.
+    by_parameter: Option<Write>,
+    is_parameter: bool,
+    /// The last direction that the PLC gave.
+    reverse: Option<bool>,
+    /// Earlier outputs, each with the time at which they ended.
+    earlier: VecDeque<(Time, Words)>,
+    failures: Vec<Failures>,
+    new_on: NewOn,
+    arrival: Arrival,
+}
+
+impl NoSurpriseStart {
+    pub(super) fn see(&mut self, event: Event<'_>, scene: &Scene<'_>, stop_is_owed: bool) -> Verdict {
+        let verdict = self.arrival.see(event, scene).and(self.new_on.see(event, scene));
+        match event {
+            Event::Outputs { words, before } => self.take_outputs(words, before, scene),
+            Event::Loss { .. } | Event::Outage => {
+                self.permits.clear();
+                self.by_parameter = None;
+                if !matches!(event, Event::Outage) {
+                    self.reverse = None;
+                }
+            }
+            Event::Overrun => self.forget_direction(),
+            Event::Sent(attempt) if scene.deed(attempt) == Deed::Run => {
+                self.is_parameter = attempt.write == self.by_parameter;
+                let covers = |permit: &&Permit| permit.write.is_none() || permit.write == attempt.write;
+                self.granted = self.permits.iter().filter(covers).copied().collect();
+                require!(!stop_is_owed, "a run command waits for the stop before it", "{attempt:X?}");
+            }
+            Event::Served { attempt, before, .. } if attempt.fate == Fate::Done => {
+                return verdict.and(self.take_write(attempt, before, scene));
+            }
+            Event::Ended { attempt, answered } if attempt.write.is_some() => {
+                self.count(attempt, answered, scene)
+            }
+            _ => {}
+        }
+        verdict
+    }
+
+    fn forget_direction(&mut self) {
+        self.reverse = None;
+        self.permits.iter_mut().for_each(|permit| permit.reverse = None);
+    }
+
+    fn take_outputs(&mut self, words: &Words, before: Option<&Words>, scene: &Scene<'_>) {
+        let station = scene.station;
+        let family = station.family;
+        let now = scene.clock.now;
+        if before == Some(words) && !self.permits.is_empty() {
+            return;
+        }
+        if let Some(before) = before.filter(|before| before.pzd != words.pzd) {
+            self.earlier.truncate(OUTPUTS_KEPT);
+            self.earlier.push_front((now, *before));
+        }
+        if station.card == Card::Profidrive {
+            match profidrive::says_run(words.pzd[0]) {
+                true if self.permits.is_empty() => {
+                    self.permits.push(Permit { write: None, since: now, reverse: None })
+                }
+                true => {}
+                false => self.permits.clear(),
+            }
+            return;
+        }
+        let parameter = station.requested_write(words.pkw).filter(|&write| family.deed(write) == Deed::Run);
+        self.by_parameter = parameter.or(self.by_parameter);
+        let Some(command) = station.wishes(words)[0] else { return };
+        let is_new = before.is_none_or(|before| station.wishes(before)[0] != Some(command));
+        if is_new {
+            self.reverse =
+                family.direction(command.value).or(self.reverse).filter(|_| !family.turns_round(command));
+        }
+        match family.deed(command) {
+            Deed::Run if is_new || self.permits.is_empty() => {
+                self.permits.push(Permit { write: Some(command), since: now, reverse: self.reverse });
+            }
+            Deed::Stop | Deed::Coast => self.permits.clear(),
+            _ => {}
+        }
+    }
+
+    fn count(&mut self, attempt: &Attempt, answered: bool, scene: &Scene<'_>) {
+        let register = attempt.register;
+        if answered && attempt.fate == Fate::Done {
+            return self.failures.retain(|failures| failures.register != register);
+        }
+        if self.failures.iter().all(|failures| failures.register != register) {
+            self.failures.push(Failures { register, since: attempt.began, count: 0, is_refusal: false });
+        }
+        for failures in self.failures.iter_mut().filter(|failures| failures.register == register) {
+            failures.count += u32::from(!answered);
+            failures.is_refusal |= match attempt.fate {
+                Fate::Refused(BUSY) => scene.clock.now > failures.since + BUSY_FOR,
+                Fate::Refused(_) => true,
+                _ => failures.count >= 3,
+            };
+        }
+    }
+
+    fn take_write(&mut self, attempt: &Attempt, before: Motor, scene: &Scene<'_>) -> Verdict {
+        let Scene { station, drive, .. } = scene;
+        let Some(write) = attempt.write else { return Ok(()) };
+        let is_second_setpoint = station.family.stored_setpoint() == Some(write.register);
+        require!(!is_second_setpoint, "PKW does not bypass the states", "{write:X?}");
+        if write.register == station.family.command() && (drive.is_local || self.by_parameter == Some(write))
+        {
+            // Under local control the drive takes no direction, and PKW gives one of its own.
+            self.forget_direction();
+        }
+        if scene.deed(attempt) != Deed::Run || self.is_parameter {
+            return Ok(());
+        }
+        let Some(first) = self.granted.first() else {
+            return Err(Breach("only the PLC's run commands, in order", format!("{write:X?}")));
+        };
+        self.permits.retain(|permit| permit.since >= first.since);
+
+        let motor = drive.motor;
+        let starts = motor.commanded_to_run && !before.commanded_to_run;
+        let turns = motor.target_hz * before.target_hz < 0.0;
+        match station.card {
+            _ if drive.restarted_unseen => Ok(()),
+            Card::Profidrive if starts => self.judge_speed(first.since, scene),
+            Card::Profidrive => Ok(()),
+            _ if starts || turns => self.judge_settings(first.since, scene).and(self.judge_direction(scene)),
+            _ => Ok(()),
+        }
+    }
+
+    /// The outputs that have been in force since a time.
+    fn outputs_since<'a>(&'a self, since: Time, scene: &'a Scene<'_>) -> impl Iterator<Item = &'a Words> {
+        let earlier = self.earlier.iter().take_while(move |(until, _)| *until > since);
+        scene.master.outputs().into_iter().chain(earlier.map(|(_, words)| words))
+    }
+
+    fn judge_speed(&self, since: Time, scene: &Scene<'_>) -> Verdict {
+        let target = scene.drive.motor.target_hz;
+        let asked = || self.outputs_since(since, scene).map(|words| profidrive::hz(words.pzd[1]));
+        // A reversal goes by way of the lesser size, so size and direction may be those of two telegrams.
+        let has_size = asked().any(|hz| (hz.abs() - target.abs()).abs() < 0.02);
+        let has_direction = asked().any(|hz| hz * target >= 0.0);
+        let is_moot = scene.master.outputs().is_none();
+        require!(has_size && has_direction || is_moot, "a start has its speed", "started at {target} Hz");
+        Ok(())
+    }
+
+    fn judge_settings(&self, since: Time, scene: &Scene<'_>) -> Verdict {
+        let station = scene.station;
+        let Some(words) = scene.master.outputs() else { return Ok(()) };
+        for (place, wish) in station.wishes(words).into_iter().enumerate().skip(1) {
+            let Some(Write { register, .. }) = wish else { continue };
+            let is_setting = station.card == Card::Hd1 || register == station.family.setpoint();
+            let is_held = |words| station.wishes(words)[place].is_some_and(|wish| scene.drive.holds(wish));
+            // A card passes the run command on to a drive that refuses its setpoint.
+            let is_refused =
+                self.failures.iter().any(|failures| failures.register == register && failures.is_refusal);
+            require!(
+                !is_setting || is_refused || self.outputs_since(since, scene).any(is_held),
+                if place == 1 { "the setpoint goes first" } else { "the mode goes first" },
+                "{register:04X} holds {:04X?}",
+                scene.drive.value(register)
+            );
+        }
+        Ok(())
+    }
+
+    fn judge_direction(&self, scene: &Scene<'_>) -> Verdict {
+        let target = scene.drive.motor.target_hz;
+        let fits = |permit: &Permit| permit.reverse.is_none_or(|reverse| reverse == (target < 0.0));
+        require!(
+            target == 0.0 || self.granted.iter().any(fits),
+            "the direction goes first",
+            "heads for {target} Hz"
+        );
+        Ok(())
+    }
+}

@@ -1,0 +1,87 @@
+//! A command that lasts one DP cycle arrives.
+
+use crate::faults::Time;
+use crate::faults::manual::{Deed, Words};
+use crate::faults::referee::event::{Event, Fate, Scene, Verdict};
+use dpgate_core::profile::Write;
+use std::collections::VecDeque;
+
+/// Of more waiting commands than this, only the stops, the resets and the newest are sure to arrive.
+const BURST: usize = 8;
+
+struct Waiting {
+    write: Write,
+    /// By the fair clock.
+    since: Time,
+    failures: u32,
+}
+
+#[derive(Default)]
+pub(super) struct Arrival {
+    waiting: Vec<Waiting>,
+    /// The fair times of the last commands of any kind, the newest first.
+    commands: VecDeque<Time>,
+}
+
+impl Arrival {
+    pub(super) fn see(&mut self, event: Event<'_>, scene: &Scene<'_>) -> Verdict {
+        match event {
+            Event::Outputs { words, before: Some(before) } if before != words => {
+                self.take(words, before, scene)
+            }
+            Event::Loss { .. } => self.cancel_runs(scene),
+            Event::Overrun => self.waiting.clear(),
+            Event::Ended { attempt, .. } => {
+                let is_one_shot = attempt.write.is_some_and(|write| scene.station.family.is_one_shot(write));
+                self.waiting.retain_mut(|waiting| {
+                    if attempt.write != Some(waiting.write) {
+                        return true;
+                    }
+                    waiting.failures += 1;
+                    // Three silences count as a refusal. What follows "busy" is guarantee 6's matter.
+                    attempt.fate == Fate::Silent && !is_one_shot && waiting.failures < 3
+                });
+            }
+            Event::Tick if !scene.reach.may_be_lost() => {
+                if let Some(first) = self.waiting.first() {
+                    let is_late = scene.is_overdue(first.since) && scene.is_calm();
+                    require!(
+                        !is_late,
+                        "a short command arrives",
+                        "{:X?} is {} µs old",
+                        first.write,
+                        scene.fair - first.since
+                    );
+                }
+            }
+            _ => {}
+        }
+        if scene.reach.may_be_lost() {
+            self.waiting.clear();
+        }
+        Ok(())
+    }
+
+    fn take(&mut self, words: &Words, before: &Words, scene: &Scene<'_>) {
+        let station = scene.station;
+        let old = station.wishes(before);
+        let changes = station.wishes(words).into_iter().flatten().filter(|&wish| !old.contains(&Some(wish)));
+        for write in changes.filter(|write| write.register != station.family.setpoint()) {
+            self.commands.truncate(BURST);
+            self.commands.push_front(scene.fair);
+            let deed = station.family.deed(write);
+            let is_burst =
+                self.commands.get(BURST).is_some_and(|&at| !scene.is_overdue(at) || !scene.is_calm());
+            if is_burst || matches!(deed, Deed::Stop | Deed::Coast | Deed::Trip | Deed::EndJog) {
+                self.cancel_runs(scene);
+            }
+            if matches!(deed, Deed::Run | Deed::Reset) {
+                self.waiting.push(Waiting { write, since: scene.fair, failures: 0 });
+            }
+        }
+    }
+
+    fn cancel_runs(&mut self, scene: &Scene<'_>) {
+        self.waiting.retain(|waiting| scene.station.family.deed(waiting.write) != Deed::Run);
+    }
+}

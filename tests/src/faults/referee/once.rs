@@ -1,0 +1,197 @@
+//! Guarantee 6: once means once.
+
+use super::event::{Attempt, BUSY, Event, Fate, Scene, Verdict};
+use crate::faults::manual::profidrive::ACKNOWLEDGE;
+use crate::faults::manual::{Deed, Words};
+use crate::faults::plant::Card;
+use crate::faults::{MS, Time};
+use dpgate_core::profile::Write;
+
+/// "Busy" is tried again for at least this long.
+const BUSY_FOR: Time = 1000 * MS;
+
+/// A request of the PLC that the drive has not carried out yet.
+struct Credit {
+    /// `None` for PROFIdrive's acknowledgement, whose words are the gateway's.
+    write: Option<Write>,
+    /// The fair time at which the PLC last sent it.
+    sent_at: Time,
+}
+
+/// A request that the drive was too busy for.
+struct Deferred {
+    write: Write,
+    first_at: Time,
+    /// By the fair clock.
+    last_at: Time,
+}
+
+#[derive(Default)]
+pub(super) struct Once {
+    /// The last outputs. They outlast a lost master, but not its STOP.
+    last: Option<Words>,
+    credits: Vec<Credit>,
+    /// The PKW write that stands, and whether the drive has carried it out or was found to hold it.
+    parameter: Option<(Write, bool)>,
+    /// The next outputs make that a new request.
+    is_renewed: bool,
+    /// What this gateway last stored for an output, unless the output has changed since.
+    stored: Option<Write>,
+    deferred: Option<Deferred>,
+    /// The EEPROM writes that are accounted for.
+    eeprom_writes: u64,
+}
+
+impl Once {
+    pub(super) fn new(eeprom_writes: u64) -> Self {
+        Self { eeprom_writes, ..Self::default() }
+    }
+
+    pub(super) fn see(&mut self, event: Event<'_>, scene: &Scene<'_>) -> Verdict {
+        match event {
+            Event::Outputs { words, .. } if self.last != Some(*words) || self.is_renewed => {
+                self.take_outputs(words, scene)
+            }
+            Event::StartUp => self.is_renewed = true,
+            Event::Loss { is_clear, .. } => {
+                self.last = self.last.filter(|_| !is_clear);
+                self.deferred = None;
+            }
+            Event::Overrun => {
+                self.last = None;
+                self.deferred = None;
+            }
+            Event::Served { attempt, .. } if attempt.fate == Fate::Done => {
+                return self.take_write(attempt, scene);
+            }
+            Event::Ended { attempt, answered } => self.take_answer(attempt, answered, scene),
+            Event::Inputs(inputs) if scene.master.wanted().is_some() && !scene.master.is_frozen() => {
+                if let Some((write, is_done)) = &mut self.parameter {
+                    *is_done |= scene.drive.holds(*write);
+                    let succeeds = scene.station.confirms(inputs.pkw, *write);
+                    require!(!succeeds || *is_done, "success is true", "{write:X?} was not carried out");
+                }
+            }
+            Event::Tick => return self.judge_waiting(scene),
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn take_outputs(&mut self, words: &Words, scene: &Scene<'_>) {
+        let station = scene.station;
+        let last = self.last.replace(*words);
+        let is_renewed = std::mem::take(&mut self.is_renewed);
+        let credit = |write| Credit { write, sent_at: scene.fair };
+
+        let is_new = last.is_none_or(|last| last.pkw != words.pkw);
+        if is_new || is_renewed {
+            let write = station.requested_write(words.pkw);
+            // What a new start-up finds stored already is not stored again.
+            let was_done = self.parameter.is_some_and(|(old, is_done)| is_done && Some(old) == write);
+            let is_stored = |write: &Write| station.is_stored(write.register) && scene.drive.holds(*write);
+            let is_repeat = !is_new && was_done && write.as_ref().is_some_and(is_stored);
+            self.credits.extend(write.filter(|_| !is_repeat).map(Some).map(credit));
+            self.parameter = write.map(|write| (write, scene.drive.holds(write)));
+            self.deferred.take_if(|deferred| !station.family.is_one_shot(deferred.write));
+        }
+
+        let is_acknowledged = |words: &Words| words.pzd[0] & ACKNOWLEDGE != 0;
+        if station.card == Card::Profidrive
+            && is_acknowledged(words)
+            && !last.as_ref().is_some_and(is_acknowledged)
+        {
+            self.credits.push(credit(None));
+        }
+        let old = last.map(|last| station.wishes(&last)).unwrap_or_default();
+        for wish in station.wishes(words).into_iter().flatten().filter(|&wish| !old.contains(&Some(wish))) {
+            if station.family.is_one_shot(wish) {
+                self.credits.push(credit(Some(wish)));
+            }
+            if matches!(station.family.deed(wish), Deed::Stop | Deed::Coast | Deed::Trip) {
+                self.deferred.take_if(|deferred| station.family.deed(deferred.write) != Deed::Reset);
+            }
+            self.stored.take_if(|stored| stored.register == wish.register && *stored != wish);
+        }
+    }
+
+    /// What a write has to have been asked for as, if it is to be carried out only once.
+    fn kind(write: Write, scene: &Scene<'_>) -> Option<Option<Write>> {
+        let station = scene.station;
+        let register = station.unaliased(write.register);
+        match station.card {
+            _ if station.settings.contains(&register) => Some(Some(Write { register, ..write })),
+            _ if !station.family.is_one_shot(write) => None,
+            Card::Profidrive => Some(None),
+            _ => Some(Some(write)),
+        }
+    }
+
+    fn take_write(&mut self, attempt: &Attempt, scene: &Scene<'_>) -> Verdict {
+        let station = scene.station;
+        let Some(write) = attempt.write else { return Ok(()) };
+        self.eeprom_writes += u64::from(station.is_stored(write.register));
+        if let Some((wanted, is_done)) = &mut self.parameter {
+            *is_done |= *wanted == Write { register: station.unaliased(write.register), ..write };
+        }
+        if write.register == station.stored_target() {
+            let is_repeat = self.stored == Some(write);
+            let is_wanted = self.last.is_some_and(|last| station.wishes(&last).contains(&Some(write)));
+            self.stored = is_wanted.then_some(write);
+            require!(!is_repeat, "nothing is repeated into the EEPROM", "{write:X?}");
+        }
+        let Some(kind) = Self::kind(write, scene) else { return Ok(()) };
+        let credit = self.credits.iter().position(|credit| credit.write == kind);
+        let clause = if station.family.is_one_shot(write) {
+            "a one-shot command goes once"
+        } else {
+            "a parameter write goes once"
+        };
+        require!(credit.map(|index| self.credits.remove(index)).is_some(), clause, "{write:X?}");
+        Ok(())
+    }
+
+    fn take_answer(&mut self, attempt: &Attempt, answered: bool, scene: &Scene<'_>) {
+        let Some(write) = attempt.write.filter(|&write| Self::kind(write, scene).is_some()) else { return };
+        let earlier = self.deferred.take_if(|deferred| deferred.write == write);
+        let first_at = earlier.map_or(attempt.began, |earlier| earlier.first_at);
+        let stands = match Self::kind(write, scene) {
+            _ if scene.deed(attempt) == Deed::Reset => scene.master.outputs().is_some(),
+            kind => kind == Some(self.parameter.map(|(write, _)| write)) && scene.master.outputs().is_some(),
+        };
+        let is_busy = answered && attempt.fate == Fate::Refused(BUSY);
+        if is_busy && stands && scene.clock.now < first_at + BUSY_FOR {
+            self.deferred = Some(Deferred { write, first_at, last_at: scene.fair });
+        }
+    }
+
+    fn judge_waiting(&mut self, scene: &Scene<'_>) -> Verdict {
+        let station = scene.station;
+        if !self.credits.is_empty() {
+            // A request that the PLC has withdrawn long ago explains no write.
+            let last = self.last.unwrap_or_default();
+            let stands =
+                |write| station.requested_write(last.pkw) == write || station.wishes(&last).contains(&write);
+            for credit in &mut self.credits {
+                if (credit.write.is_some() && stands(credit.write)) || !scene.is_calm() {
+                    credit.sent_at = scene.fair;
+                }
+            }
+            self.credits.retain(|credit| !scene.is_overdue(credit.sent_at + scene.bounds.settle));
+        }
+        let writes = scene.drive.eeprom_writes;
+        let accounted = std::mem::replace(&mut self.eeprom_writes, writes);
+        require!(
+            writes <= accounted,
+            "only what was asked for is stored",
+            "{} more EEPROM writes",
+            writes - accounted
+        );
+
+        self.deferred.take_if(|_| scene.reach.may_be_lost());
+        if let Some(Deferred { write, last_at, .. }) = self.deferred {
+            require!(!(scene.is_overdue(last_at) && scene.is_calm()), "busy is tried again", "{write:X?}");
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,219 @@
+//! Guarantee 4: outputs arrive, or the PLC is told.
+
+use super::event::{Attempt, Event, Fate, Scene, Verdict};
+use super::master::Control;
+use crate::faults::Time;
+use crate::faults::manual::profidrive::{self, FAULT, OPERATING, WARNING};
+use crate::faults::manual::{Deed, Words};
+use crate::faults::plant::Card;
+use dpgate_core::profile::Write;
+
+/// Below this, the status does not show that a drive has stopped by itself.
+const LEAST_HZ: f64 = 2.0;
+
+/// An output that the drive does not hold. Times are by the fair clock.
+#[derive(Clone, Copy)]
+struct Lack {
+    since: Time,
+    /// Something at the drive has undone it, which only a repeat puts right.
+    is_drives_doing: bool,
+}
+
+#[derive(Default)]
+pub(super) struct OutputsArrive {
+    /// One for each of the station's wishes. PROFIdrive mode has only the first.
+    lacks: [Option<Lack>; 5],
+    /// The drive did not take the last write of each.
+    failed: [bool; 5],
+    /// An output's register that PKW has written, and when.
+    overwritten: Option<(u16, Time)>,
+    parameter: Option<Write>,
+    asked_at: Time,
+}
+
+impl OutputsArrive {
+    pub(super) fn new(fair: Time) -> Self {
+        Self { asked_at: fair, ..Self::default() }
+    }
+
+    pub(super) fn see(&mut self, event: Event<'_>, scene: &Scene<'_>) -> Verdict {
+        match event {
+            Event::Outputs { words, before } if before != Some(words) => {
+                self.parameter = scene.station.requested_write(words.pkw).or(self.parameter);
+                self.compare(scene, false);
+            }
+            Event::Sent(_) => self.asked_at = scene.fair,
+            Event::Served { attempt, .. } if attempt.write.is_some() => {
+                let verdict = self.judge_overwritten(scene);
+                self.take_write(attempt, scene);
+                return verdict;
+            }
+            Event::Upset => {
+                self.compare(scene, true);
+                self.lacks.iter_mut().flatten().for_each(|lack| lack.is_drives_doing = true);
+            }
+            Event::Loss { .. } | Event::StartUp | Event::Overrun => {
+                self.lacks = [None; 5];
+                self.overwritten = None;
+            }
+            Event::Inputs(inputs) => {
+                self.compare(scene, true);
+                return self.judge(inputs, scene);
+            }
+            Event::Diagnosis => {
+                let diagnosis = scene.master.diagnosis;
+                let is_false = diagnosis.stat_diag && diagnosis.ext_diag && scene.is_calm();
+                require!(
+                    !is_false || scene.master.control == Control::Ended,
+                    "a loss ends",
+                    "the drive is sound"
+                );
+            }
+            Event::Tick => return self.judge_overwritten(scene).and(self.judge_probing(scene)),
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn compare(&mut self, scene: &Scene<'_>, is_drives_doing: bool) {
+        let station = scene.station;
+        let Some(words) = scene.master.wanted() else {
+            self.lacks = [None; 5];
+            return;
+        };
+        let mut held = station.wishes(words).map(|wish| wish.is_none_or(|wish| holds(wish, scene)));
+        if station.card == Card::Profidrive {
+            held[0] = obeys(words, scene);
+        }
+        for (lack, is_held) in self.lacks.iter_mut().zip(held) {
+            *lack = (!is_held).then(|| lack.unwrap_or(Lack { since: scene.fair, is_drives_doing }));
+        }
+    }
+
+    fn take_write(&mut self, attempt: &Attempt, scene: &Scene<'_>) {
+        let station = scene.station;
+        self.overwritten.take_if(|(register, _)| *register == attempt.register);
+        let Some(words) = scene.master.wanted() else { return };
+        let is_done = attempt.fate == Fate::Done;
+        if station.card == Card::Profidrive && is_done && attempt.register == station.family.setpoint() {
+            // Under a setpoint that keeps changing, each write is progress.
+            self.lacks[0]
+                .take_if(|_| scene.drive.motor.commanded_to_run && profidrive::says_run(words.pzd[0]));
+        }
+        for (place, wish) in station.wishes(words).into_iter().enumerate() {
+            let Some(wish) = wish.filter(|wish| wish.register == attempt.register) else { continue };
+            self.failed[place] = !is_done;
+            if is_done && attempt.write == self.parameter {
+                self.overwritten = (!holds(wish, scene)).then_some((wish.register, scene.fair));
+            } else if is_done && attempt.write != Some(wish) {
+                // The output has changed since. That too is progress.
+                self.lacks[place] = None;
+            }
+        }
+        self.compare(scene, true);
+    }
+
+    fn judge(&mut self, inputs: &Words, scene: &Scene<'_>) -> Verdict {
+        let Scene { station, master, reach, .. } = scene;
+        let Some(words) = master.wanted() else { return Ok(()) };
+        for (place, lack) in self.lacks.iter_mut().enumerate() {
+            let Some(lack) = lack else { continue };
+            // A refused stop holds back run commands, and nothing else.
+            let is_hindered = reach.hindered_at.is_some_and(|at| !scene.is_overdue(at));
+            let has_cause = self.failed[place] || is_hindered || (place == 0 && !scene.is_calm());
+            let is_told = match station.card {
+                Card::Profidrive => master.is_frozen() || says_why(inputs.pzd[0], words, scene),
+                _ => has_cause && (master.diagnosis.ext_diag || station.untold),
+            };
+            if is_told {
+                lack.since = scene.fair;
+            }
+            let is_late =
+                scene.is_overdue(lack.since + if lack.is_drives_doing { scene.bounds.repeat } else { 0 });
+            let clause = match station.card {
+                Card::Profidrive => "the motor obeys, or ZSW1 says why not",
+                _ if master.diagnosis.ext_diag => "the diagnosis gives the true cause",
+                _ => "outputs arrive, or the diagnosis says why not",
+            };
+            require!(
+                !is_late,
+                clause,
+                "word {place} of {:04X?}, for {} µs",
+                words.pzd,
+                scene.fair - lack.since
+            );
+        }
+        Ok(())
+    }
+
+    fn judge_overwritten(&mut self, scene: &Scene<'_>) -> Verdict {
+        let Some((register, since)) = self.overwritten else { return Ok(()) };
+        let wishes = scene.master.wanted().map(|words| scene.station.wishes(words)).unwrap_or_default();
+        let is_wanted = wishes.into_iter().flatten().any(|wish| wish.register == register);
+        if !is_wanted || scene.reach.troubled_at.is_some_and(|at| at >= since) {
+            self.overwritten = None;
+            return Ok(());
+        }
+        let time = scene.fair - since;
+        require!(
+            time <= scene.bounds.round,
+            "PKW does not outlast an output",
+            "{register:04X}, for {time} µs"
+        );
+        Ok(())
+    }
+
+    /// "No reply" is no reason unless the drive is asked. A tenth of the line allows for this much.
+    fn judge_probing(&mut self, scene: &Scene<'_>) -> Verdict {
+        if scene.reach.adapter_out || scene.master.control == Control::Ended {
+            self.asked_at = scene.fair;
+        }
+        let is_forgotten = scene.is_overdue(self.asked_at + scene.bounds.probe);
+        require!(
+            !is_forgotten,
+            "a lost drive is looked for",
+            "not asked for {} µs",
+            scene.fair - self.asked_at
+        );
+        Ok(())
+    }
+}
+
+/// Whether the drive does what a card's output says. A one-shot command is over once it has arrived.
+fn holds(wish: Write, scene: &Scene<'_>) -> bool {
+    let Scene { station, drive, .. } = scene;
+    let motor = drive.motor;
+    let family = station.family;
+    match family.deed(wish) {
+        _ if family.is_one_shot(wish) => true,
+        Deed::Run if motor.fault.is_some() || drive.is_local => true,
+        Deed::Run => {
+            let is_right = |reverse| motor.target_hz == 0.0 || reverse == (motor.target_hz < 0.0);
+            motor.commanded_to_run && family.direction(wish.value).is_none_or(is_right)
+        }
+        Deed::Stop | Deed::Coast => !motor.commanded_to_run,
+        Deed::Trip => motor.fault.is_some(),
+        _ if wish.register == family.command() => true,
+        _ => drive.value(wish.register).is_none_or(|value| value == wish.value),
+    }
+}
+
+/// Whether the motor does what STW1 and the speed word say, as far as its status can show.
+fn obeys(words: &Words, scene: &Scene<'_>) -> bool {
+    let motor = scene.drive.motor;
+    let hz = profidrive::hz(words.pzd[1]);
+    match (profidrive::says_run(words.pzd[0]), motor.commanded_to_run) {
+        (true, true) => (motor.target_hz - hz).abs() < 0.02,
+        (true, false) => scene.may_be_inhibited && (hz.abs() < LEAST_HZ + 0.02 || motor.hz != 0.0),
+        (false, runs) => !runs,
+    }
+}
+
+fn says_why(status: u16, words: &Words, scene: &Scene<'_>) -> bool {
+    let is_flagged = status & (FAULT | WARNING) != 0;
+    let says_so = match scene.drive.motor.commanded_to_run {
+        true => is_flagged && scene.master.diagnosis.ext_diag,
+        false => profidrive::says_run(words.pzd[0]) && (is_flagged || status & OPERATING == 0),
+    };
+    says_so && scene.may_be_inhibited
+}

@@ -1,0 +1,134 @@
+//! Whether a drive can be reached, from the faults that were injected and the replies on the line.
+
+use super::event::{Attempt, Fate};
+use crate::faults::Time;
+use crate::faults::manual::Deed;
+use crate::faults::plant::Station;
+
+/// So many failed attempts in a row are an outage.
+const OUTAGE: u32 = 3;
+
+#[derive(Default)]
+pub(super) struct Reach {
+    pub(super) cable_out: bool,
+    pub(super) adapter_out: bool,
+    pub(super) refuses_all: bool,
+    pub(super) deaf_until: Time,
+    /// When it last came back, and how long it had been away.
+    pub(super) returned_at: Time,
+    pub(super) absence: Time,
+    /// An absence lasts until a request gets through, since only that can show that it has ended.
+    absent_since: Option<Time>,
+    /// The attempts in a row that have failed, and those of them that were not a PKW request's.
+    failures: u32,
+    own_failures: u32,
+    /// The attempts in a row that were waited out in silence.
+    silences: u32,
+    /// Until then silence is what the gateway expects, after a fault reset.
+    restarting_until: Time,
+    /// The fair time at which something last failed, PKW aside.
+    pub(super) troubled_at: Option<Time>,
+    /// Likewise, but for refused stops.
+    pub(super) hindered_at: Option<Time>,
+    /// The last attempt was refused or ignored, and was not a PKW request's.
+    pub(super) has_objected: bool,
+}
+
+impl Reach {
+    pub(super) fn is_out(&self, now: Time) -> bool {
+        self.cannot_hear(now) || self.refuses_all
+    }
+
+    pub(super) fn is_sound(&self, now: Time) -> bool {
+        !self.is_out(now) && self.failures == 0 && !self.has_objected
+    }
+
+    pub(super) fn cannot_hear(&self, now: Time) -> bool {
+        self.cable_out || self.adapter_out || now < self.deaf_until
+    }
+
+    /// Whether the gateway may have found the drive lost, and has not heard it since.
+    pub(super) fn may_be_lost(&self) -> bool {
+        self.failures >= OUTAGE && self.own_failures > 0
+    }
+
+    pub(super) fn advance(&mut self, now: Time, fair: Time) {
+        let is_out = self.is_out(now);
+        if is_out {
+            self.miss(now, now);
+        }
+        if self.adapter_out {
+            // The gateway need not send anything to know this.
+            self.failures = OUTAGE;
+            self.own_failures = OUTAGE;
+        }
+        if is_out || self.own_failures > 0 {
+            self.troubled_at = Some(fair);
+            self.hindered_at = Some(fair);
+        }
+    }
+
+    /// The drive is out of reach for this span.
+    pub(super) fn miss(&mut self, from: Time, until: Time) {
+        self.returned_at = self.returned_at.max(until);
+        self.absence = self.returned_at - *self.absent_since.get_or_insert(from);
+    }
+
+    pub(super) fn go_deaf(&mut self, now: Time, time: Time) {
+        self.deaf_until = now + time;
+        self.miss(now, now + time);
+    }
+
+    /// Takes the end of an attempt, and returns whether it makes an outage certain.
+    pub(super) fn end(
+        &mut self,
+        station: &Station,
+        attempt: &Attempt,
+        end: End,
+        now: Time,
+        fair: Time,
+    ) -> bool {
+        let is_lost = attempt.is_spoilt || self.returned_at >= attempt.began || self.is_out(now);
+        let is_parameter = station.settings.contains(&station.unaliased(attempt.register));
+        let is_own = !is_parameter || is_lost;
+        let answered = end == End::Answered;
+        self.has_objected = !is_parameter && attempt.fate != Fate::Done && (answered || !is_lost);
+        if is_own && (!answered || attempt.fate != Fate::Done) {
+            self.troubled_at = Some(fair);
+            let deed = attempt.write.map(|write| station.family.deed(write));
+            if !answered || !matches!(deed, Some(Deed::Stop | Deed::Coast)) {
+                self.hindered_at = Some(fair);
+            }
+        }
+        if answered && !self.is_out(now) {
+            self.absent_since = None;
+        }
+        self.failures = if answered { 0 } else { self.failures + 1 };
+        self.own_failures = if answered { 0 } else { self.own_failures + u32::from(is_own) };
+        if attempt.write.is_some_and(|write| station.family.deed(write) == Deed::Reset) {
+            self.restarting_until = now + station.restart_time();
+        }
+        match end {
+            End::Silence if !is_parameter && is_lost && attempt.began >= self.restarting_until => {
+                self.silences += 1
+            }
+            _ => self.silences = 0,
+        }
+        self.silences == OUTAGE
+    }
+
+    pub(super) fn gateway_starts(&mut self) {
+        self.adapter_out = false;
+        self.failures = 0;
+        self.own_failures = 0;
+        self.silences = 0;
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum End {
+    Answered,
+    /// A whole time-out has passed without a byte.
+    Silence,
+    Other,
+}
