@@ -1,14 +1,17 @@
 //! Whether PROFIdrive mode has a reason to be in S1, where it stops the motor and ignores ON.
 
 use super::event::{Event, Scene};
-use crate::faults::Time;
 use crate::faults::manual::profidrive::{self, OPERATING};
+use crate::faults::{MS, Time};
 
 /// ZSW1's bits for "ready", "fault", "no OFF2", "no OFF3" and "inhibited", and what they read past S1.
 const STATE: u16 = 0x0079;
 const PAST_S1: u16 = 0x0031;
 
-/// Holds the fair time of the last reason.
+/// ZSW1 has answered STW1 after this long.
+const ECHO: Time = 250 * MS;
+
+/// Holds the fair time by which every reason has taken effect.
 pub(super) struct Inhibit(Option<Time>);
 
 impl Inhibit {
@@ -32,14 +35,15 @@ impl Inhibit {
                 let status = inputs.pzd[0];
                 let is_true = status & OPERATING == 0 || drive.motor.commanded_to_run;
                 if status & STATE == PAST_S1 && is_true && !scene.master.is_frozen() {
-                    self.0.take_if(|&mut at| scene.is_overdue(at));
+                    self.0.take_if(|&mut at| scene.fair > at);
                 }
                 false
             }
             _ => false,
         };
         if is_reason {
-            self.0 = Some(scene.fair);
+            let delay = if matches!(event, Event::Outputs { .. }) { ECHO } else { scene.bounds.settle };
+            self.0 = self.0.max(Some(scene.fair + delay));
         }
     }
 }

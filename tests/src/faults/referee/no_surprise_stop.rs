@@ -1,6 +1,6 @@
 //! Guarantee 3: no surprise stop.
 
-use super::event::{Event, Fate, Scene, Verdict};
+use super::event::{Event, Scene, Verdict};
 use super::master::Control;
 use crate::faults::Time;
 use crate::faults::manual::{Deed, Words, profidrive};
@@ -15,7 +15,7 @@ pub(super) struct NoSurpriseStop {
 }
 
 impl NoSurpriseStop {
-    pub(super) fn see(&mut self, event: Event<'_>, scene: &Scene<'_>) -> Verdict {
+    pub(super) fn see(&mut self, event: Event<'_>, scene: &Scene<'_>, stop_is_owed: bool) -> Verdict {
         let Scene { master, reach, drive, .. } = scene;
         let is_new_reason = match event {
             Event::Outputs { words, before } if before != Some(words) => {
@@ -23,9 +23,7 @@ impl NoSurpriseStop {
             }
             Event::Overrun => true,
             // A stop that has not got through may still come.
-            Event::Ended { attempt, answered } => {
-                self.has_reason(scene) && !(answered && attempt.fate == Fate::Done)
-            }
+            Event::Ended { .. } => self.has_reason(scene) && reach.troubled_at == Some(scene.fair),
             _ => false,
         };
         let is_reason = match master.control {
@@ -35,7 +33,7 @@ impl NoSurpriseStop {
             Control::Cleared => true,
         };
         let is_unsound = reach.may_be_lost() || scene.may_be_inhibited || master.is_doomed;
-        if is_new_reason || is_reason || is_unsound {
+        if is_new_reason || is_reason || is_unsound || stop_is_owed {
             self.reason_at = Some(scene.fair);
         }
         if let Event::Served { attempt, before, .. } = event {
@@ -45,6 +43,14 @@ impl NoSurpriseStop {
                 "a sound motor keeps running",
                 "{:X?} stopped it",
                 attempt.write
+            );
+        }
+        if matches!(event, Event::Diagnosis) && master.diagnosis.stat_diag && master.diagnosis.ext_diag {
+            // This holds the master back, which stops the motor.
+            require!(
+                !scene.is_calm() || master.is_doomed,
+                "a sound drive is not given up",
+                "Stat_Diag with Ext_Diag"
             );
         }
         Ok(())

@@ -60,15 +60,6 @@ impl OutputsArrive {
                 self.compare(scene, true);
                 return self.judge(inputs, scene);
             }
-            Event::Diagnosis => {
-                let diagnosis = scene.master.diagnosis;
-                let is_false = diagnosis.stat_diag && diagnosis.ext_diag && scene.is_calm();
-                require!(
-                    !is_false || scene.master.control == Control::Ended,
-                    "a loss ends",
-                    "the drive is sound"
-                );
-            }
             Event::Tick => return self.judge_overwritten(scene).and(self.judge_probing(scene)),
             _ => {}
         }

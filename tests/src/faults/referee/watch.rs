@@ -132,7 +132,7 @@ impl<'a> Watch<'a> {
         let verdicts = [
             all.stop_arrives.see(event, &scene),
             all.no_surprise_start.see(event, &scene, all.stop_arrives.is_owed()),
-            all.no_surprise_stop.see(event, &scene),
+            all.no_surprise_stop.see(event, &scene, all.stop_arrives.is_owed()),
             all.outputs_arrive.see(event, &scene),
             all.inputs_true.see(event, &scene),
             all.once.see(event, &scene),
