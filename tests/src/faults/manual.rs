@@ -100,7 +100,7 @@ impl Family {
     }
 
     pub(super) fn shows_local_control(self) -> bool {
-        matches!(self, Self::Delta | Self::Hd1 | Self::Siemens)
+        matches!(self, Self::Delta | Self::Hd1)
     }
 
     /// Whether a fault reset restarts the drive, which then does not answer it.

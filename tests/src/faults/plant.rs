@@ -7,6 +7,7 @@ use super::{MS, Time};
 use crate::{delta_parameters, setup};
 use dpgate_core::modbus::Wire;
 use dpgate_core::plugin::{Description, MasterLoss, Plugin, Setup};
+use dpgate_core::profile::Limit;
 use dpgate_sim::drive::{Drive, MODELS};
 use dpgate_sim::rig::{Member, Wiring};
 use std::fmt;
@@ -247,6 +248,12 @@ impl Plant {
         wiring.poll_period = Duration::from_millis(random.pick(&[0, 100, 250, 500]));
         wiring.adapter_echoes = random.one_in(3);
         wiring.echo_configured = wiring.adapter_echoes && random.one_in(2);
+        // `dpgate check` allows it only where the drives share their stop, and obey broadcasts.
+        let family = plant.stations[0].family;
+        let obeys =
+            |station: &Station| setup(station.model, station.address).profile.limit(Limit::Broadcast) == 1;
+        let may_broadcast = plant.stations.iter().all(|station| station.family == family && obeys(station));
+        wiring.broadcast_stop = random.one_in(2) && may_broadcast;
         let cycles: &[u64] = if plant.stations.len() > 4 { &[50, 100] } else { &[10, 25, 50, 50, 100, 100] };
         plant.cycle = random.pick(cycles);
         plant.watchdog = (!random.one_in(4)).then(|| random.pick(&[300, 300, 1000, 5000]));

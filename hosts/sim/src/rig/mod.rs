@@ -76,6 +76,8 @@ pub struct Wiring {
     pub adapter_echoes: bool,
     /// The config says that it does.
     pub echo_configured: bool,
+    /// The line's `broadcast_stop`: by default off.
+    pub broadcast_stop: bool,
     /// What the clock shows when the gateway starts: by default zero.
     pub start: Duration,
 }
@@ -89,6 +91,7 @@ impl Default for Wiring {
             cycle: Duration::from_millis(10),
             adapter_echoes: false,
             echo_configured: false,
+            broadcast_stop: false,
             start: Duration::ZERO,
         }
     }
@@ -171,10 +174,11 @@ impl Rig {
             drives.push(drive);
         }
         let poll_period = time::Duration::from_micros(wiring.poll_period.as_micros() as u64);
+        let line = Line::new(&stations, wiring.wire, poll_period);
         Self {
             now: wiring.start,
             responder: Responder::new(shelf.addresses.iter().copied(), 19_200),
-            line: Line::new(&stations, wiring.wire, poll_period),
+            line: if wiring.broadcast_stop { line.with_broadcast_stop() } else { line },
             client: RtuClient::new(wiring.wire, wiring.echo_configured),
             wake_at: wiring.start,
             reopening: None,
