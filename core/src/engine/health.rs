@@ -39,14 +39,16 @@ pub(super) struct Silence {
     since: Option<Instant>,
     /// Some were cut short.
     hasty: bool,
+    /// Not all were stops, which a drive may obey without a word.
+    telling: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Change {
     /// With a value or with an exception.
     Answered { read: bool },
-    /// A read of the status, or an output, got no good reply.
-    Failed { link: Link, hasty: bool },
+    /// A read of the status, an output or a stop got no good reply.
+    Failed { link: Link, hasty: bool, stop: bool },
     /// Some other request got none. A drive may ignore those, so this only prompts a status read.
     Skipped,
     /// It was sent a reset, after which it may be deaf for this long.
@@ -89,8 +91,8 @@ impl Health {
             (Self::Restarting { since, overdue: true, .. }, Change::Failed { link, .. }) => {
                 (Self::Lost { link, since, stirring: false }, Some(News::Lost(link)))
             }
-            (was, Change::Failed { link, hasty }) => {
-                let silence = was.silence().and_one_more(hasty, now);
+            (was, Change::Failed { link, hasty, stop }) => {
+                let silence = was.silence().and_one_more(hasty, stop, now);
                 match silence.loses_drive(now) {
                     Some(since) => (Self::Lost { link, since, stirring: false }, Some(News::Lost(link))),
                     None if matches!(was, Self::Unheard(_)) => (Self::Unheard(silence), None),
@@ -112,6 +114,14 @@ impl Health {
         match self {
             Self::Unheard(silence) | Self::Missing(silence) => silence,
             _ => Silence::default(),
+        }
+    }
+
+    /// The first of the failed attempts since its last answer.
+    pub(super) fn silent_since(self) -> Option<Instant> {
+        match self {
+            Self::Lost { since, .. } => Some(since),
+            _ => self.silence().since,
         }
     }
 
@@ -144,16 +154,19 @@ impl Health {
 }
 
 impl Silence {
-    fn and_one_more(self, hasty: bool, now: Instant) -> Self {
+    fn and_one_more(self, hasty: bool, stop: bool, now: Instant) -> Self {
         Self {
             attempts: self.attempts.saturating_add(1),
             since: self.since.or(Some(now)),
             hasty: self.hasty || hasty,
+            telling: self.telling || !stop,
         }
     }
 
     /// When it began, if it has lasted long enough.
     fn loses_drive(self, now: Instant) -> Option<Instant> {
-        self.since.filter(|&since| self.attempts >= ATTEMPTS && (!self.hasty || now - since >= HASTY_SILENCE))
+        self.since.filter(|&since| {
+            self.attempts >= ATTEMPTS && self.telling && (!self.hasty || now - since >= HASTY_SILENCE)
+        })
     }
 }

@@ -6,6 +6,7 @@ mod survey;
 
 use super::peer::{Class, Turn};
 use super::setbacks::Verdict;
+use super::stop::Debt;
 use super::{Plug, Station};
 use crate::event::Cause;
 use crate::modbus::{BROADCAST, Failure, Operation, Outcome, Request, Wire};
@@ -237,6 +238,9 @@ impl Line {
         let UnderWay::Turn { station: index, class, turn } = under_way else { return };
         let has_sound_drive = stations.iter().any(|station| !station.peer.health().is_lost());
         let Some(station) = stations.get_mut(index) else { return };
+        let is_chronic = station.peer.stop().debt().is_some_and(Debt::is_chronic);
+        let is_troubled =
+            matches!(class, Class::Search | Class::Troubled) || (class == Class::StopAgain && is_chronic);
         let (verdict, leads_on) = station.peer.finish(&turn, outcome, self.wire, now);
         station.note_turn();
 
@@ -245,9 +249,6 @@ impl Line {
             Err(Failure::Damaged) => self.suspect_late_reply(),
             _ => {}
         }
-        let is_chronic = || station.peer.stop().debt().is_some_and(|debt| debt.is_chronic());
-        let is_troubled =
-            matches!(class, Class::Search | Class::Troubled) || (class == Class::StopAgain && is_chronic());
         if is_troubled && has_sound_drive && verdict != Verdict::Done {
             self.shares.troubled_at = self.shares.troubled_at.max(began) + took * TROUBLED_SHARE;
         }

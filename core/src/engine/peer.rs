@@ -94,7 +94,7 @@ impl Peer {
     pub(super) fn settle(&mut self, now: Instant) {
         self.outbox.queue_due(self.gate(), &self.facts);
         if let Some(command) = self.outbox.firmest_stop() {
-            self.stop.change(stop::Change::Wanted(command), now);
+            self.stop.change(stop::Change::Wanted(command, self.health.silent_since()), now);
         }
         if let Health::Lost { link, .. } = self.health {
             self.channel.fail(link);
@@ -182,6 +182,10 @@ impl Peer {
     /// How long the drive usually takes to answer; `None` if it never has.
     pub(super) fn usual_delay(&self) -> Option<Duration> {
         self.pace.delay()
+    }
+
+    pub(super) fn read_at(&self) -> Instant {
+        self.turns.read_at
     }
 
     pub(super) fn has_unread(&self) -> bool {

@@ -22,6 +22,7 @@ pub(super) enum Stop {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Debt {
     pub(super) command: Command,
+    /// From when it was owed, or from when the drive fell silent if that was earlier.
     pub(super) since: Instant,
     /// `None` if it is due at once.
     pub(super) tried_at: Option<Instant>,
@@ -30,8 +31,8 @@ pub(super) struct Debt {
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Change {
-    /// This stop waits for the drive.
-    Wanted(Command),
+    /// This stop waits for the drive, which has been silent since this time, or is not.
+    Wanted(Command, Option<Instant>),
     /// The owed stop was sent at this time, and this came of it.
     Tried(Instant, Verdict),
     /// The drive has acknowledged a stop that was not owed.
@@ -49,8 +50,13 @@ impl Stop {
     pub(super) fn change(&mut self, change: Change, now: Instant) -> Option<u8> {
         let mut refusal = None;
         *self = match (*self, change) {
-            (was, Change::Wanted(command)) if command.firmness() > was.firmness() => {
-                Self::Owed(Debt { command, since: now, tried_at: None, setbacks: Setbacks::default() })
+            (was, Change::Wanted(command, silent_since)) if command.firmness() > was.firmness() => {
+                Self::Owed(Debt {
+                    command,
+                    since: silent_since.unwrap_or(now),
+                    tried_at: None,
+                    setbacks: Setbacks::default(),
+                })
             }
 
             (

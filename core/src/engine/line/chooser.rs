@@ -122,6 +122,7 @@ impl Chooser<'_> {
             let rank = match class {
                 Class::Stop => stop_rank((self.peers)(station)),
                 Class::StopAgain | Class::Repeat | Class::Troubled => at.as_micros(),
+                Class::Routine if self.survey.is_crowded() => self.crowded_rank((self.peers)(station)),
                 _ => 0,
             };
             if best.is_none_or(|(best, _)| rank < best) {
@@ -132,6 +133,13 @@ impl Chooser<'_> {
             }
         }
         best.map(|(_, choice)| choice)
+    }
+
+    /// The drive that has waited longest, but first a sound one whose link watchdog needs feeding.
+    fn crowded_rank(&self, peer: &Peer) -> u64 {
+        let is_overdue =
+            peer.health().is_present() && self.now > peer.read_at() + self.survey.usual_refresh();
+        u64::from(!is_overdue) << 61 | peer.read_at().as_micros()
     }
 
     fn offer(&self, station: usize, class: Class) -> Option<Offer> {

@@ -72,6 +72,11 @@ impl Survey {
         self.missing > 1
     }
 
+    /// About the time between two reads of a drive while all is well.
+    pub(super) fn usual_refresh(&self) -> Duration {
+        self.round + self.round.part(4)
+    }
+
     /// A time-out only a little longer than the drive usually takes.
     pub(super) fn hasty_timeout(&self, peer: &Peer, operation: Operation) -> Duration {
         let delay = match (peer.usual_delay(), operation) {

@@ -184,7 +184,8 @@ impl Peer {
         let change = match (failure, job) {
             (Some(Failure::Ambiguous), _) => None,
             (Some(Failure::Contested), _) => Some(health::Change::Answered { read: true }),
-            (_, Job::Poll(_) | Job::Output(..)) => Some(health::Change::Failed { link, hasty }),
+            (_, Job::Poll(_) | Job::Output(..)) => Some(health::Change::Failed { link, hasty, stop: false }),
+            (_, Job::Stop { .. }) => Some(health::Change::Failed { link, hasty, stop: true }),
             _ => Some(health::Change::Skipped),
         };
         (Verdict::of(failure), change)
@@ -192,7 +193,7 @@ impl Peer {
 
     /// Notes a failed attempt to open the port, which is one at the drive too.
     pub(in crate::engine) fn lose_port(&mut self, now: Instant) {
-        self.change_health(health::Change::Failed { link: Link::Silent, hasty: false }, now);
+        self.change_health(health::Change::Failed { link: Link::Silent, hasty: false, stop: false }, now);
         self.stop.change(stop::Change::Hurry, now);
         self.turns.rest_of_stop = None;
         self.settle(now);
