@@ -75,19 +75,29 @@ const STALE_READ: u8 = 8;
 const ZEROES_INPUTS: u8 = 9;
 const NO_DIAGNOSIS: u8 = 10;
 const OVERFLOWS: u8 = 11;
+const RESTARTS: u8 = 12;
+const STOPS_FOR_PKW: u8 = 13;
+const REPORTS_ONLY_LOSS: u8 = 14;
+const ZEROES_REFUSED: u8 = 15;
+const ALWAYS_SUCCEEDS: u8 = 16;
 
 /// A plugin for a Delta drive: bit 0 of the first word runs it, and the second word is the speed.
 #[derive(Default)]
 struct Flawed<const FLAW: u8> {
     calls: u16,
     first_read: Option<u16>,
+    parameter_failed: bool,
 }
 
 impl<const FLAW: u8> Plugin for Flawed<FLAW> {
     fn description() -> &'static Description {
         const GOOD: &[Module] = &[Module::new("PPO 1", &[0xF3, 0xF1]).with_pkw()];
         const ODD: &[Module] = &[Module::new("one byte", &[0x30])];
-        &const { Description::new("flawed", "", 1, if FLAW == ODD_MODULE { ODD } else { GOOD }).with_diagnosis(2) }
+        &const {
+            let modules = if FLAW == ODD_MODULE { ODD } else { GOOD };
+            let description = Description::new("flawed", "", 1, modules).with_diagnosis(2);
+            if FLAW == RESTARTS { description.with_starts_once() } else { description }
+        }
     }
 
     fn new(_: &Setup) -> Result<Self, Objection> {
@@ -110,7 +120,11 @@ impl<const FLAW: u8> Plugin for Flawed<FLAW> {
         if FLAW != SETPOINT_LATE || self.calls > 10 {
             writes.set(0x2001, pzd[1]);
         }
-        writes.set(0x2000, if pzd[0] & 1 == 1 { 0x12 } else { (FLAW != STOPS_WITH_ZERO).into() });
+        let runs = pzd[0] & 1 == 1 && !(FLAW == STOPS_FOR_PKW && self.parameter_failed);
+        if FLAW == RESTARTS && runs && drive.idle {
+            return writes.set(0x2000, 0x0001);
+        }
+        writes.set(0x2000, if runs { 0x12 } else { (FLAW != STOPS_WITH_ZERO).into() });
         if FLAW == TOGGLES {
             writes.set(0x0109, self.calls / 8 % 2 + 1);
         }
@@ -120,12 +134,14 @@ impl<const FLAW: u8> Plugin for Flawed<FLAW> {
     }
 
     fn reads(&self, reads: &mut Reads) {
+        reads.register(0x2101);
         reads.register(0x2103);
     }
 
     fn inputs(&mut self, drive: &plugin::Drive<'_>, pzd: &mut [u16]) {
-        pzd[0] =
-            drive.register(0x2103).filter(|_| FLAW != ZEROES_INPUTS || !drive.link.is_lost()).unwrap_or(0);
+        let zeroes = (FLAW == ZEROES_INPUTS && drive.link.is_lost())
+            || (FLAW == ZEROES_REFUSED && drive.refuses(0x2103));
+        pzd[0] = drive.register(0x2103).filter(|_| !zeroes).unwrap_or(0);
     }
 
     fn parameter_task(&mut self, [task, register, _, value]: Pkw, _: &plugin::Drive<'_>) -> Task {
@@ -137,12 +153,15 @@ impl<const FLAW: u8> Plugin for Flawed<FLAW> {
     }
 
     fn parameter_answer(&mut self, request: Pkw, result: Result<u16, Refusal>) -> Pkw {
-        let value = result.unwrap_or(0);
+        self.parameter_failed = result.is_err();
+        let value = result.unwrap_or(if FLAW == ALWAYS_SUCCEEDS { request[3] } else { 0 });
         [1, request[1], 0, if FLAW == STALE_READ { *self.first_read.get_or_insert(value) } else { value }]
     }
 
     fn diagnose(&self, drive: &plugin::Drive<'_>) -> Diagnosis {
-        let silent = drive.link == Link::Good || FLAW == NO_DIAGNOSIS;
+        let silent = drive.link == Link::Good
+            || FLAW == NO_DIAGNOSIS
+            || (FLAW == REPORTS_ONLY_LOSS && !drive.link.is_lost());
         if silent { Diagnosis::NONE } else { Diagnosis::fault(&drive.link.to_bytes()) }
     }
 }
@@ -159,21 +178,26 @@ fn check<const FLAW: u8>() {
 #[test]
 fn each_flaw_fails_its_own_check() {
     check::<NONE>();
-    let flawed: [(fn(), &str); 11] = [
+    let flawed: [(fn(), &str); 16] = [
         (check::<ODD_MODULE>, "the description"),
-        (check::<STOPS_WITH_ZERO>, "rule 1 "),
-        (check::<HOLDS>, "rule 2 "),
-        (check::<SULKS_WHEN_LOST>, "rule 4 "),
-        (check::<SETPOINT_LATE>, "rule 5 "),
-        (check::<NO_COMMAND_BITS>, "rule 6 "),
-        (check::<TOGGLES>, "rule 7 "),
-        (check::<STALE_READ>, "rule 8 "),
-        (check::<ZEROES_INPUTS>, "rule 9 "),
-        (check::<NO_DIAGNOSIS>, "rule 9 "),
+        (check::<STOPS_WITH_ZERO>, "guarantee 1 (a stop is"),
+        (check::<HOLDS>, "guarantee 1 (a lost master"),
+        (check::<SULKS_WHEN_LOST>, "guarantee 1 (a stop outlasts"),
+        (check::<NO_COMMAND_BITS>, "guarantee 1 (a stop of one cycle"),
+        (check::<SETPOINT_LATE>, "guarantee 2 (the setpoint goes"),
+        (check::<RESTARTS>, "guarantee 2 (a plugin that starts once"),
+        (check::<STOPS_FOR_PKW>, "guarantee 3"),
+        (check::<REPORTS_ONLY_LOSS>, "guarantee 4"),
+        (check::<ZEROES_INPUTS>, "guarantee 5 (a lost drive"),
+        (check::<NO_DIAGNOSIS>, "guarantee 5 (a lost drive"),
+        (check::<ZEROES_REFUSED>, "guarantee 5 (inputs that"),
+        (check::<TOGGLES>, "guarantee 6 (unchanged"),
+        (check::<STALE_READ>, "guarantee 6 (parameters"),
+        (check::<ALWAYS_SUCCEEDS>, "guarantee 6 (a refused write"),
         (check::<OVERFLOWS>, "the test with arbitrary outputs"),
     ];
-    for (check, rule) in flawed {
-        let message = std::panic::catch_unwind(check).expect_err(rule).downcast::<String>().unwrap();
-        assert!(message.starts_with(&format!("plugin \"flawed\" fails {rule}")), "{rule}: {message}");
+    for (check, name) in flawed {
+        let message = std::panic::catch_unwind(check).expect_err(name).downcast::<String>().unwrap();
+        assert!(message.starts_with(&format!("plugin \"flawed\" fails {name}")), "{name}: {message}");
     }
 }
