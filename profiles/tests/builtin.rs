@@ -47,7 +47,7 @@ fn every_profile_serves_profidrive_mode_and_doctor() {
 }
 
 #[test]
-fn rule_1_each_drive_has_its_own_stop() {
+fn each_drive_has_its_own_stop() {
     for name in NAMES {
         let stop = match *name {
             "imo-hd1" => (0x2000, 5),
@@ -95,7 +95,7 @@ fn writes_mean_what_the_manuals_say() {
 }
 
 #[test]
-fn rule_7_eeprom_is_not_volatile() {
+fn eeprom_is_not_volatile() {
     assert!(!profile("shihlin-pd301").is_volatile(0x1009));
     assert!(!profile("mitsubishi-fr-d700").is_volatile(14));
 }

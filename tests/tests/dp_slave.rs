@@ -312,6 +312,17 @@ fn clear_outlasts_a_silence_until_the_master_lifts_it() {
 }
 
 #[test]
+fn a_card_that_ignores_user_parameters_still_takes_the_fine_watchdog_base() {
+    let mut rig = rig("imo-hd1");
+    rig.request(STATION, Some(61), &[0x88, 250, 1, 0, 0x48, 0x44, 0, 0x04, 0, 0]);
+    rig.request(STATION, Some(62), &[0xF3, 0xFB]);
+    for (pause, halted) in [(249, None), (1, Some(Cause::Watchdog))] {
+        rig.run(pause);
+        assert_eq!(rig.station(STATION).halted(), halted);
+    }
+}
+
+#[test]
 fn a_mode_that_was_not_requested_is_not_supported() {
     for command in [0x20, 0x08, 0x01] {
         let mut rig = exchanging();

@@ -1,0 +1,92 @@
+//! Guarantee 3: no surprise stop.
+
+use crate::*;
+
+#[test]
+fn an_exception_is_not_a_lost_drive() {
+    let mut rig = running(&[]);
+    rig.drive(STATION).refuse_everything(Some(4));
+    rig.run(5000);
+    assert_eq!(rig.station(STATION).link(), Link::Exception(4));
+    let events = rig.take_events();
+    assert_eq!(events.len(), 3, "each refusal is told once: {events:?}");
+    rig.drive(STATION).refuse_everything(None);
+    rig.run(1000);
+    assert_eq!(rig.station(STATION).link(), Link::Good);
+    assert_eq!(count(&rig.take_writes(), STOP), 0);
+}
+
+#[test]
+fn a_parameter_that_the_drive_ignores_gets_an_error_and_nothing_else() {
+    for request in [[0x1003, 0, 0, 0], [0x2003, 0, 0, 7]] {
+        let mut rig = rig("delta-vfd-b");
+        rig.connect(STATION);
+        rig.set_outputs(STATION, &ppo1(0x0012, 3000));
+        rig.run(1000);
+        rig.take_events();
+        quirk(&mut rig, STATION, Quirk::Ignore, |_, register, _| register == 3);
+        rig.set_outputs(STATION, &[&request[..], &[0x0012, 3000]].concat());
+        assert_eq!(targets_within(&mut rig, STATION, 20_000), [30.0]);
+        assert_eq!(
+            (&rig.inputs(STATION)[..4], rig.known_diagnosis(STATION)[0]),
+            (&[0x7003, 0, 0, 18][..], 0)
+        );
+        assert_eq!(rig.take_events(), []);
+    }
+}
+
+#[test]
+fn an_input_that_the_drive_ignores_is_reported_and_stops_nothing() {
+    let mut rig = rig("delta-vfd-b");
+    quirk(&mut rig, STATION, Quirk::Ignore, |_, register, _| register == 0x2105);
+    rig.connect_with(STATION, &delta_parameters(&[(4, 0x2105), (5, 0x2103), (8, 0)]), PPO3);
+    rig.set_outputs(STATION, &[0x0012, 3000]);
+    assert_eq!(targets_within(&mut rig, STATION, 30_000), [0.0, 30.0]);
+    assert_eq!(
+        (rig.inputs(STATION)[1], &rig.known_diagnosis(STATION)[7..9]),
+        (3000, &[2, Link::UNANSWERED][..])
+    );
+}
+
+#[test]
+fn in_profidrive_mode_one_refused_read_is_no_fault() {
+    for code in [4, 6] {
+        let mut rig = operating("delta-vfd-b");
+        let mut is_first = true;
+        quirk(&mut rig, STATION, Quirk::Refuse(code), move |is_write, _, _| {
+            !is_write && std::mem::take(&mut is_first)
+        });
+        assert_eq!(targets_within(&mut rig, STATION, 3000), [25.0]);
+    }
+}
+
+#[test]
+fn pkw_requests_do_not_overrun_a_drive_side_that_has_fallen_behind() {
+    let mut rig = rig("delta-vfd-b");
+    rig.connect(STATION);
+    rig.set_outputs(STATION, &ppo1(0x0012, 3000));
+    rig.run(1000);
+    rig.stall(Duration::from_millis(200));
+    for step in 0..100 {
+        rig.set_outputs(
+            STATION,
+            &[0x1100 + step % 2, 0, 0, 0, if step < 99 { 0x0012 } else { 0x0002 }, 3000],
+        );
+    }
+    assert_eq!(targets_within(&mut rig, STATION, 1000), [30.0]);
+}
+
+#[test]
+fn a_master_that_waits_for_the_first_inputs_has_come() {
+    let mut rig = Rig::new((3..34).map(|address| member("delta-vfd-b", address, address)));
+    rig.set_watchdog(None);
+    for address in 3..34 {
+        assert!(rig.drive(address).set_register(RUN.0, RUN.1));
+        rig.connect_with(address, &delta_parameters(&[(8, 0), (10, 4)]), &[0x00, 0xF3]);
+        rig.set_outputs(address, &[0x0012, 3000, 0, 0]);
+    }
+    rig.run(3500);
+    assert_eq!(rig.known_diagnosis(33)[1] & STAT_DIAG, STAT_DIAG, "the reads take longer than 3 s");
+    rig.run(6000);
+    assert_eq!(count(&rig.take_writes(), STOP), 0);
+}
