@@ -1,7 +1,7 @@
 //! Users' files: as people save them, and with the mistakes that they make.
 #![cfg(feature = "std")]
 
-use dpgate_core::profile::{Action, Quantity, Write};
+use dpgate_core::profile::{Action, Flag, Quantity, Write};
 use dpgate_profiles::lenient::{Number, Rate};
 use dpgate_profiles::{Catalog, Error, Format, Level, OptionTable, template, text};
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -42,6 +42,16 @@ fn a_sibling_inherits_the_map_but_not_the_evidence() {
 }
 
 #[test]
+fn a_sibling_with_other_words_does_not_inherit_what_describes_the_old_ones() {
+    let text = "extends = 'delta-vfd-b'\nflags.running = { register = 0x2101, bit = 0 }\n\
+                actions.reset = { register = 0x2002, value = 1 }";
+    let catalog = load(&[("lamps.toml", text)]).unwrap();
+    let profile = catalog.get("lamps").unwrap().profile();
+    assert_eq!(profile.tests(Flag::Stopping).count() + profile.tests(Flag::Remote).count(), 0);
+    assert!(!profile.effect(Write { register: 0x2002, value: 1 }).stop);
+}
+
+#[test]
 fn mistakes_name_their_file_key_and_remedy() {
     let five = format!("actions.stop = [{}]", "{ register = 1, value = 1 },".repeat(5));
     let long = format!("options.a = [{}]", "65535,".repeat(50));
@@ -65,6 +75,9 @@ fn mistakes_name_their_file_key_and_remedy() {
             "outside the mask",
         ),
         ("flags.warning = { register = 1, bit = 16 }", "flags.warning.bit", "0 to 15"),
+        ("controls.release = { register = 0x2000, value = 0 }", "controls.release", "run register"),
+        ("controls.latched = { register = 0x2000, mask = 0x32 }", "controls.latched", "start or stop"),
+        ("registers.aliases = { register = 0xFFFF, of = 1, count = 2 }", "registers.aliases.count", "1 to 1"),
         ("limits.max_read = 126", "limits.max_read", "1 to 125"),
         ("limits.write_function = 10", "limits.write_function", "16"),
         ("registers.volatile = [1, 9]", "registers.volatile[0]", "[["),
