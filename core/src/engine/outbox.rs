@@ -172,7 +172,7 @@ impl Outbox {
         let needs_latch = command.kind == Kind::Start || command.once;
         let relies_on = if needs_latch { self.latch.relied_on_by(command.last, facts) } else { 0 };
         let stamp = self.next_stamp();
-        self.queue.push(Entry { command, stamp, origin, relies_on, step: 0, setbacks });
+        self.queue.push(Entry { command, stamp, origin, relies_on, taken: false, step: 0, setbacks });
     }
 
     /// Queues a PKW write to a control register, if it may pass the gate. It is a command like any
@@ -274,10 +274,20 @@ impl Outbox {
 
 /// What comes out.
 impl Outbox {
-    /// The next request, given the stop that is owed and goes its own way. With it, whether it leads
-    /// up to another, which should follow before any neighbour's turn.
-    pub(super) fn next(&self, gate: Gate, owed: Option<Command>, facts: &Facts) -> Option<(Output, bool)> {
+    /// The next request, given the stop that is owed and goes its own way, and a register to put `first`.
+    /// With it, whether it leads up to another, which should follow before any neighbour's turn.
+    pub(super) fn next(
+        &self,
+        gate: Gate,
+        owed: Option<Command>,
+        first: Option<u16>,
+        facts: &Facts,
+    ) -> Option<(Output, bool)> {
         let slots = || self.slots.iter().filter(|_| gate != Gate::Stops);
+        let overwritten = slots().find(|slot| Some(slot.write.register) == first && is_pending(slot));
+        if let Some(slot) = overwritten {
+            return Some((output_of(slot), false));
+        }
         let Some(&entry) = self.queue.iter().find(|entry| Some(entry.command) != owed) else {
             let oldest = slots().filter(|slot| is_pending(slot)).min_by_key(|slot| slot.tried_at)?;
             return Some((output_of(oldest), false));
@@ -291,9 +301,9 @@ impl Outbox {
                 let is_held = slot.delivery == Delivery::Held && slot.volatile && !slot.once;
                 command.kind == Kind::Start && is_mode && is_held && slot.written < self.restarted
             };
-            let others = slots().filter(|slot| slot.write.register != command.last.register);
-            if let Some(first) = others.clone().find(|slot| is_new(slot) || may_be_lost(slot)) {
-                return Some((output_of(first), true));
+            let mut others = slots().filter(|slot| slot.write.register != command.last.register);
+            if let Some(slot) = others.find(|slot| is_new(slot) || may_be_lost(slot)) {
+                return Some((output_of(slot), true));
             }
             // The repeat of a mode may have been queued behind the start.
             let mode = self.queue.iter().find(|other| other.is_repeat() && other.command.kind == Kind::Other);
@@ -346,6 +356,12 @@ impl Outbox {
     /// Some command waits, other than the stop that is owed.
     pub(super) fn has_commands(&self, owed: Option<Command>) -> bool {
         self.queue.iter().any(|entry| Some(entry.command) != owed)
+    }
+
+    /// The register's output is on its way to the drive.
+    pub(super) fn is_sending(&self, register: u16) -> bool {
+        let is_on_its_way = |slot: &Slot| is_pending(slot) || slot.delivery == Delivery::Queued;
+        self.slots.iter().any(|slot| slot.write.register == register && is_on_its_way(slot))
     }
 
     /// A stop or a release waits.
@@ -406,12 +422,14 @@ impl Outbox {
         self.next_stamp()
     }
 
-    /// Notes the end of any write that was sent at `stamp`. An output that it has overwritten is due.
+    /// Notes the end of any write that was sent at `stamp`. Unless it `is_own` to its register's slot,
+    /// it may have overwritten an output, which is then due.
     pub(super) fn note_write(
         &mut self,
         write: Write,
         verdict: Verdict,
         stamp: Stamp,
+        is_own: bool,
         gate: Gate,
         facts: &Facts,
     ) {
@@ -422,14 +440,17 @@ impl Outbox {
             }
         }
         let Some(slot) = self.slot(write.register) else { return };
-        if verdict == Verdict::Done && (slot.write == write || slot.delivery == Delivery::Due) {
+        if verdict == Verdict::Done && (slot.write == write || is_own) {
             slot.written = stamp;
         }
         if verdict == Verdict::Busy && slot.write == write && slot.delivery == Delivery::Spent {
             slot.delivery = Delivery::Queued;
         }
-        let overwritten = verdict.may_have_acted() && slot.write != write && slot.delivery == Delivery::Held;
-        if overwritten && gate != Gate::Stops && !slot.once {
+        if is_own || slot.write == write || !verdict.may_have_acted() {
+            return;
+        }
+        slot.written = 0;
+        if slot.delivery == Delivery::Held && gate != Gate::Stops && !slot.once {
             slot.delivery = Delivery::Due;
         }
     }
@@ -496,13 +517,14 @@ impl Outbox {
 
     /// The owed stop has been taken, or given up for the profile's.
     pub(super) fn finish_stop(&mut self, stop: Command, setbacks: Setbacks) {
+        let Some(entry) = self.queue.find(stop) else { return };
         if setbacks.problem().is_some() {
             self.queue.keep(|entry| entry.command != stop);
         } else {
-            self.queue.settle(stop);
+            self.queue.settle(entry);
         }
-        if self.wanted(stop.last.register) == Some(stop.last.value) {
-            self.tell_slot(stop.last, 0, setbacks);
+        if self.wanted(stop.last.register) == Some(stop.last.value) && !self.holds(stop) {
+            self.tell_slot(stop.last, Stamp::MAX, setbacks);
         }
     }
 

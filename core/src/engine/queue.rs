@@ -27,6 +27,8 @@ pub(super) struct Entry {
     pub(super) origin: Origin,
     /// The [latched](super::latch) bits that it relies on.
     pub(super) relies_on: u16,
+    /// A stop that the drive has taken out of turn.
+    pub(super) taken: bool,
     /// The next of its writes.
     pub(super) step: u8,
     pub(super) setbacks: Setbacks,
@@ -65,8 +67,24 @@ impl Queue {
 
     /// The first of the firmest stops that the drive has yet to get.
     pub(super) fn firmest_stop(&self) -> Option<Command> {
-        let stops = self.iter().filter(|entry| !entry.is_repeat() && entry.command.firmness().is_some());
+        let stops = self.iter().filter(|entry| {
+            entry.command.firmness().is_some()
+                && !entry.is_repeat()
+                && !(entry.taken && self.is_preceded(entry))
+        });
         stops.rev().map(|entry| entry.command).max_by_key(|command| command.kind)
+    }
+
+    /// Another command for its register waits before it.
+    fn is_preceded(&self, entry: &Entry) -> bool {
+        self.iter().any(|other| {
+            other.stamp < entry.stamp && other.command.last.register == entry.command.last.register
+        })
+    }
+
+    pub(super) fn find(&self, command: Command) -> Option<Entry> {
+        let mut equal = self.iter().filter(|entry| entry.command == command).copied();
+        equal.clone().find(|entry| !entry.taken).or(equal.next())
     }
 
     /// A stop cancels the starts before it, and is never dropped for anything but a stop.
@@ -98,16 +116,16 @@ impl Queue {
 
     /// The drive has taken this stop out of turn. It does for the weaker ones before it. If another
     /// command for its register is still before it, it stays, and is written again in its place.
-    pub(super) fn settle(&mut self, stop: Command) {
-        let Some(own) = self.iter().find(|entry| entry.command == stop).map(|entry| entry.stamp) else {
-            return;
-        };
-        let precedes = |entry: &Entry| entry.stamp < own && entry.command.last.register == stop.last.register;
+    pub(super) fn settle(&mut self, own: Entry) {
+        let stop = own.command;
         self.keep(|entry| {
-            !(precedes(entry) && entry.command.firmness().is_some() && entry.command.kind <= stop.kind)
+            let precedes = entry.stamp < own.stamp && entry.command.last.register == stop.last.register;
+            !(precedes && entry.command.firmness().is_some() && entry.command.kind <= stop.kind)
         });
-        if !self.iter().any(precedes) {
-            self.remove(own);
+        if !self.is_preceded(&own) {
+            self.remove(own.stamp);
+        } else if let Some(entry) = self.get_mut(own.stamp) {
+            entry.taken = true;
         }
     }
 

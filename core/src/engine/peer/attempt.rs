@@ -1,7 +1,6 @@
 //! One request to a drive, and what is made of its outcome.
 
 use super::{Job, Peer};
-use crate::engine::channel::Errand;
 use crate::engine::command::{Command, Kind};
 use crate::engine::health::{self, News};
 use crate::engine::outbox::Output;
@@ -32,6 +31,8 @@ pub(super) struct Turns {
     /// A round of status has ended since PKW or the monitor had a turn.
     pub(super) status_was_last: bool,
     pub(super) write_refused: bool,
+    /// The register that PKW has written, until its output has been written again.
+    pub(super) overwritten: Option<u16>,
 }
 
 /// A request under way.
@@ -104,17 +105,11 @@ impl Peer {
             self.note_write(turn, write, verdict, now);
         }
 
-        let mut leads_on = false;
         let event = match turn.job {
             Job::Stop { command, step, failure } => {
-                leads_on = self.channel.awaits(command);
                 self.finish_stop(turn, command, step, failure, verdict, now)
             }
-            Job::Output(output, to_another) => {
-                leads_on =
-                    to_another || matches!(output, Output::Step(_, entry) if entry.origin == Origin::Pkw);
-                self.finish_output(turn, output, verdict, values.first().copied(), now)
-            }
+            Job::Output(output, _) => self.finish_output(turn, output, verdict, values.first().copied(), now),
             Job::Poll(poll) | Job::Monitor(poll) => {
                 let event = self.polls.finish(poll, verdict, values, was_present, turn.began);
                 let is_status = matches!(turn.job, Job::Poll(_));
@@ -123,8 +118,6 @@ impl Peer {
                 event
             }
             Job::Parameter(errand) => {
-                // An output to the same register has to follow.
-                leads_on = matches!(errand, Errand::Write(..));
                 self.turns.status_was_last = false;
                 self.channel.finish(errand, verdict, values.first().copied(), turn.began);
                 None
@@ -143,6 +136,8 @@ impl Peer {
             None => {}
         }
         self.settle(now);
+        self.turns.overwritten = self.turns.overwritten.filter(|&register| self.outbox.is_sending(register));
+        let leads_on = matches!(turn.job, Job::Output(_, true)) || self.turns.overwritten.is_some();
         (verdict, leads_on && verdict == Verdict::Done)
     }
 
@@ -201,7 +196,7 @@ impl Peer {
 
     fn change_health(&mut self, change: health::Change, now: Instant) {
         let news = self.health.change(change, now);
-        if !self.health.is_present() {
+        if !matches!(change, health::Change::Answered { .. }) {
             // Whatever else it has missed, it may have been started.
             self.stop.change(stop::Change::Stirred, now);
         }
@@ -239,7 +234,13 @@ impl Peer {
         let register =
             if is_parameter { self.facts.profile.original(write.register) } else { write.register };
         let write = Write { register, ..write };
-        self.outbox.note_write(write, verdict, turn.stamp, self.gate(), &self.facts);
+        let is_own = matches!(turn.job, Job::Output(Output::Value(_), _));
+        self.outbox.note_write(write, verdict, turn.stamp, is_own, self.gate(), &self.facts);
+        if is_parameter || turn.completes().is_some_and(|command| self.channel.awaits(command)) {
+            self.turns.overwritten = Some(register);
+        } else if self.turns.overwritten == Some(register) && (is_own || turn.completes().is_some()) {
+            self.turns.overwritten = None;
+        }
         if verdict != Verdict::Done {
             return;
         }

@@ -137,7 +137,7 @@ impl Peer {
 
     pub(super) fn next_output(&self) -> Option<Job> {
         let owed = self.stop.debt().map(|debt| debt.command);
-        let (output, leads_on) = self.outbox.next(self.gate(), owed, &self.facts)?;
+        let (output, leads_on) = self.outbox.next(self.gate(), owed, self.turns.overwritten, &self.facts)?;
         self.stop.admits_other_writes().then_some(Job::Output(output, leads_on))
     }
 
