@@ -58,7 +58,7 @@ pub(super) enum Event<'a> {
     Served { attempt: &'a Attempt, before: Motor, values: &'a [u8] },
     /// The request is over, with or without an answer that the gateway could hear.
     Ended { attempt: &'a Attempt, answered: bool },
-    /// Three requests in a row have met with silence, so the gateway knows of the loss.
+    /// The drive is lost, and the gateway knows it.
     Outage,
     /// Something was done at the drive itself.
     Upset,

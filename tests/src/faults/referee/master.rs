@@ -48,6 +48,8 @@ struct Exchange {
     is_frozen: bool,
     /// Outputs that wait for Sync.
     held: Option<Words>,
+    /// The last that were applied. A telegram that confirms them needs no Sync.
+    applied: Option<Words>,
     silent_at: Option<Time>,
 }
 
@@ -56,6 +58,10 @@ struct Exchange {
 pub(super) struct Diagnosis {
     pub(super) ext_diag: bool,
     pub(super) stat_diag: bool,
+    /// The link status says that the drive is lost.
+    pub(super) drive_lost: bool,
+    /// A Delta card then holds its master back, as that has asked.
+    pub(super) halts: bool,
 }
 
 pub(super) struct Master {
@@ -69,6 +75,8 @@ pub(super) struct Master {
     /// Whether the station holds, as far as that is certain.
     may_hold: bool,
     pub(super) surely_holds: bool,
+    /// The last process data, unless the gateway has had to stop the drive since.
+    standing: Option<[u16; 4]>,
     /// When the owner last called.
     owner: Option<Time>,
     exchange: Option<Exchange>,
@@ -86,6 +94,7 @@ impl Master {
             watchdog: plant.watchdog.map(|millis| millis * MS),
             may_hold: station.config_holds || station.session_holds,
             surely_holds: station.config_holds && station.session_holds,
+            standing: None,
             owner: None,
             exchange: None,
             last_call: None,
@@ -134,6 +143,7 @@ impl Master {
         }
         if let Some(exchange) = &mut self.exchange {
             exchange.silent_at = None;
+            exchange.applied = None;
             exchange.held = None;
         }
         self.last_call = None;
@@ -163,17 +173,20 @@ impl Master {
             return News::Nothing;
         }
         self.control = Control::Lost;
+        self.standing.take_if(|_| !self.may_hold);
         News::Loss { owes_stop: !self.may_hold, is_clear: false }
     }
 
     fn clear(&mut self) -> News {
         if let Some(exchange) = &mut self.exchange {
             exchange.held = None;
+            exchange.applied = None;
         }
         if matches!(self.control, Control::Cleared | Control::Ended) {
             return News::Nothing;
         }
         self.control = Control::Cleared;
+        self.standing = None;
         News::Loss { owes_stop: true, is_clear: true }
     }
 
@@ -183,6 +196,10 @@ impl Master {
         }
         let before = self.outputs().copied();
         self.control = Control::Outputs(words);
+        self.standing = Some(words.pzd);
+        if let Some(exchange) = &mut self.exchange {
+            exchange.applied = Some(words);
+        }
         self.may_hold = station.session_holds;
         self.surely_holds = station.session_holds;
         News::Outputs { words, before }
@@ -219,7 +236,7 @@ impl Master {
 
     pub(super) fn take(&mut self, station: &Station, call: &Call, reply: &[u8], now: Time) -> News {
         match (call.sap, &call.data[..]) {
-            (Some(sap::SLAVE_DIAG), _) => self.take_diagnosis(reply, now),
+            (Some(sap::SLAVE_DIAG), _) => self.take_diagnosis(station, reply, now),
             (Some(sap::SET_PRM), &[status, _, _, _, high, low, ..]) => {
                 if status & 0x40 != 0 || u16::from_be_bytes([high, low]) != station.description().ident {
                     return self.leave();
@@ -237,6 +254,7 @@ impl Master {
                     is_synced: false,
                     is_frozen: false,
                     held: None,
+                    applied: last.as_ref().and_then(|last| last.applied),
                     silent_at: last.map_or(Some(now + self.patience()), |last| last.silent_at),
                 });
                 News::StartUp
@@ -247,12 +265,15 @@ impl Master {
         }
     }
 
-    fn take_diagnosis(&mut self, reply: &[u8], now: Time) -> News {
-        self.diagnosis = Diagnosis { ext_diag: reply[0] & 0x08 != 0, stat_diag: reply[1] & 0x02 != 0 };
-        if !self.diagnosis.stat_diag {
+    fn take_diagnosis(&mut self, station: &Station, reply: &[u8], now: Time) -> News {
+        let stat_diag = reply[1] & 0x02 != 0;
+        let drive_lost = matches!(reply.get(7), Some(1 | 3));
+        let halts = stat_diag && drive_lost && station.card == Card::Delta;
+        self.diagnosis = Diagnosis { ext_diag: reply[0] & 0x08 != 0, stat_diag, drive_lost, halts };
+        if !stat_diag {
             return News::Nothing;
         }
-        if self.diagnosis.ext_diag {
+        if halts {
             // The master holds its outputs back for a lost drive, and so counts as lost.
             return self.lose();
         }
@@ -272,7 +293,6 @@ impl Master {
 
     fn take_outputs(&mut self, station: &Station, data: &[u8], now: Time) -> News {
         let silent_at = Some(now + self.patience());
-        let in_force = self.outputs().copied();
         let Some(exchange) = &mut self.exchange else { return News::Nothing };
         exchange.silent_at = silent_at;
         if data.is_empty() {
@@ -289,11 +309,11 @@ impl Master {
             return self.clear();
         }
         if station.card == Card::Profidrive && !profidrive::is_valid(words.pzd[0]) {
-            words.pzd = in_force.map_or([NO_CONTROL_WORD, 0, 0, 0], |last| last.pzd);
+            words.pzd = self.standing.unwrap_or([NO_CONTROL_WORD, 0, 0, 0]);
         }
         if exchange.is_synced {
             exchange.held = Some(words);
-            if in_force != Some(words) {
+            if exchange.applied != Some(words) {
                 return News::Nothing;
             }
         }

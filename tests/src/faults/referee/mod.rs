@@ -348,7 +348,14 @@ impl Referee<'_> {
         if is_heard {
             self.line.bounds.hear(drive);
         }
-        let is_outage = watch.reach.end(watch.station, &attempt, end, now, self.line.clock.fair(drive));
+        let is_outage = watch.reach.end(
+            watch.station,
+            &attempt,
+            end,
+            watch.master.diagnosis.drive_lost,
+            now,
+            self.line.clock.fair(drive),
+        );
         watch.tell(Event::Ended { attempt: &attempt, answered: end == End::Answered }, &mut self.line);
         if is_outage {
             self.tally.outages += 1;

@@ -3,18 +3,16 @@
 mod arrival;
 mod new_on;
 
-use super::event::{Attempt, BUSY, Breach, Event, Fate, Scene, Verdict};
+use super::event::{Attempt, Breach, Event, Fate, Scene, Verdict};
 use crate::faults::manual::{Deed, Words, profidrive};
 use crate::faults::plant::Card;
-use crate::faults::{MS, Time};
+use crate::faults::Time;
 use arrival::Arrival;
 use dpgate_core::profile::Write;
 use dpgate_sim::drive::Motor;
 use new_on::NewOn;
 use std::collections::VecDeque;
 
-/// "Busy" counts as a refusal after this long.
-const BUSY_FOR: Time = 1400 * MS;
 const OUTPUTS_KEPT: usize = 256;
 
 /// A run command that the PLC has sent, and that nothing has cancelled or passed.
@@ -24,14 +22,6 @@ struct Permit {
     write: Option<Write>,
     since: Time,
     reverse: Option<bool>,
-}
-
-/// The failed writes in a row to one register.
-struct Failures {
-    register: u16,
-    since: Time,
-    count: u32,
-    is_refusal: bool,
 }
 
 #[derive(Default)]
@@ -46,7 +36,6 @@ pub(super) struct NoSurpriseStart {
     reverse: Option<bool>,
     /// Earlier outputs, each with the time at which they ended.
     earlier: VecDeque<(Time, Words)>,
-    failures: Vec<Failures>,
     new_on: NewOn,
     arrival: Arrival,
 }
@@ -72,9 +61,6 @@ impl NoSurpriseStart {
             }
             Event::Served { attempt, before, .. } if attempt.fate == Fate::Done => {
                 return verdict.and(self.take_write(attempt, before, scene));
-            }
-            Event::Ended { attempt, answered } if attempt.write.is_some() => {
-                self.count(attempt, answered, scene)
             }
             _ => {}
         }
@@ -121,24 +107,6 @@ impl NoSurpriseStart {
             }
             Deed::Stop | Deed::Coast => self.permits.clear(),
             _ => {}
-        }
-    }
-
-    fn count(&mut self, attempt: &Attempt, answered: bool, scene: &Scene<'_>) {
-        let register = attempt.register;
-        if answered && attempt.fate == Fate::Done {
-            return self.failures.retain(|failures| failures.register != register);
-        }
-        if self.failures.iter().all(|failures| failures.register != register) {
-            self.failures.push(Failures { register, since: attempt.began, count: 0, is_refusal: false });
-        }
-        for failures in self.failures.iter_mut().filter(|failures| failures.register == register) {
-            failures.count += u32::from(!answered);
-            failures.is_refusal |= match attempt.fate {
-                Fate::Refused(BUSY) => scene.clock.now > failures.since + BUSY_FOR,
-                Fate::Refused(_) => true,
-                _ => failures.count >= 3,
-            };
         }
     }
 
@@ -197,8 +165,7 @@ impl NoSurpriseStart {
             let is_setting = station.card == Card::Hd1 || register == station.family.setpoint();
             let is_held = |words| station.wishes(words)[place].is_some_and(|wish| scene.drive.holds(wish));
             // A card passes the run command on to a drive that refuses its setpoint.
-            let is_refused =
-                self.failures.iter().any(|failures| failures.register == register && failures.is_refusal);
+            let is_refused = scene.reach.refuses_writes(register);
             require!(
                 !is_setting || is_refused || self.outputs_since(since, scene).any(is_held),
                 if place == 1 { "the setpoint goes first" } else { "the mode goes first" },

@@ -45,7 +45,7 @@ impl NoSurpriseStop {
                 attempt.write
             );
         }
-        if matches!(event, Event::Diagnosis) && master.diagnosis.stat_diag && master.diagnosis.ext_diag {
+        if matches!(event, Event::Diagnosis) && master.diagnosis.halts {
             // This holds the master back, which stops the motor.
             require!(
                 !scene.is_calm() || master.is_doomed,

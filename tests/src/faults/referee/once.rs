@@ -4,11 +4,8 @@ use super::event::{Attempt, BUSY, Event, Fate, Scene, Verdict};
 use crate::faults::manual::profidrive::ACKNOWLEDGE;
 use crate::faults::manual::{Deed, Words};
 use crate::faults::plant::Card;
-use crate::faults::{MS, Time};
+use crate::faults::Time;
 use dpgate_core::profile::Write;
-
-/// "Busy" is tried again for at least this long.
-const BUSY_FOR: Time = 1000 * MS;
 
 /// A request of the PLC that the drive has not carried out yet.
 struct Credit {
@@ -21,7 +18,6 @@ struct Credit {
 /// A request that the drive was too busy for.
 struct Deferred {
     write: Write,
-    first_at: Time,
     /// By the fair clock.
     last_at: Time,
 }
@@ -91,7 +87,9 @@ impl Once {
             let was_done = self.parameter.is_some_and(|(old, is_done)| is_done && Some(old) == write);
             let is_stored = |write: &Write| station.is_stored(write.register) && scene.drive.holds(*write);
             let is_repeat = !is_new && was_done && write.as_ref().is_some_and(is_stored);
-            self.credits.extend(write.filter(|_| !is_repeat).map(Some).map(credit));
+            let is_queued_twice = self.credits.iter().filter(|credit| credit.write == write).count() >= 2;
+            let write_once = write.filter(|write| station.settings.contains(&write.register));
+            self.credits.extend(write_once.filter(|_| !is_repeat && !is_queued_twice).map(Some).map(credit));
             self.parameter = write.map(|write| (write, scene.drive.holds(write)));
             self.deferred.take_if(|deferred| !station.family.is_one_shot(deferred.write));
         }
@@ -153,31 +151,28 @@ impl Once {
 
     fn take_answer(&mut self, attempt: &Attempt, answered: bool, scene: &Scene<'_>) {
         let Some(write) = attempt.write.filter(|&write| Self::kind(write, scene).is_some()) else { return };
-        let earlier = self.deferred.take_if(|deferred| deferred.write == write);
-        let first_at = earlier.map_or(attempt.began, |earlier| earlier.first_at);
+        self.deferred.take_if(|deferred| deferred.write == write);
         let stands = match Self::kind(write, scene) {
             _ if scene.deed(attempt) == Deed::Reset => scene.master.outputs().is_some(),
             kind => kind == Some(self.parameter.map(|(write, _)| write)) && scene.master.outputs().is_some(),
         };
-        let is_busy = answered && attempt.fate == Fate::Refused(BUSY);
-        if is_busy && stands && scene.clock.now < first_at + BUSY_FOR {
-            self.deferred = Some(Deferred { write, first_at, last_at: scene.fair });
+        if answered && attempt.fate == Fate::Refused(BUSY) && stands && !scene.reach.has_been_busy(scene.clock.now) {
+            self.deferred = Some(Deferred { write, last_at: scene.fair });
         }
     }
 
     fn judge_waiting(&mut self, scene: &Scene<'_>) -> Verdict {
         let station = scene.station;
         if !self.credits.is_empty() {
-            // A request that the PLC has withdrawn long ago explains no write.
-            let last = self.last.unwrap_or_default();
-            let stands =
-                |write| station.requested_write(last.pkw) == write || station.wishes(&last).contains(&write);
+            // A one-shot command that the PLC has withdrawn long ago explains no write.
+            let wishes = station.wishes(&self.last.unwrap_or_default());
             for credit in &mut self.credits {
-                if (credit.write.is_some() && stands(credit.write)) || !scene.is_calm() {
+                if (credit.write.is_some() && wishes.contains(&credit.write)) || !scene.is_calm() {
                     credit.sent_at = scene.fair;
                 }
             }
-            self.credits.retain(|credit| !scene.is_overdue(credit.sent_at + scene.bounds.settle));
+            let is_parameter = |credit: &Credit| credit.write.is_some_and(|write| !station.family.is_one_shot(write));
+            self.credits.retain(|credit| is_parameter(credit) || !scene.is_overdue(credit.sent_at + scene.bounds.settle));
         }
         let writes = scene.drive.eeprom_writes;
         let accounted = std::mem::replace(&mut self.eeprom_writes, writes);
@@ -189,7 +184,7 @@ impl Once {
         );
 
         self.deferred.take_if(|_| scene.reach.may_be_lost());
-        if let Some(Deferred { write, last_at, .. }) = self.deferred {
+        if let Some(Deferred { write, last_at }) = self.deferred {
             require!(!(scene.is_overdue(last_at) && scene.is_calm()), "busy is tried again", "{write:X?}");
         }
         Ok(())

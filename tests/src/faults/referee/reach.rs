@@ -1,12 +1,24 @@
 //! Whether a drive can be reached, from the faults that were injected and the replies on the line.
 
-use super::event::{Attempt, Fate};
-use crate::faults::Time;
+use super::event::{Attempt, BUSY, Fate};
+use crate::faults::{MS, Time};
 use crate::faults::manual::Deed;
 use crate::faults::plant::Station;
 
 /// So many failed attempts in a row are an outage.
 const OUTAGE: u32 = 3;
+
+/// "Busy" counts as a refusal after this long.
+const BUSY_FOR: Time = 1500 * MS;
+
+/// The reads, or the writes, of one register.
+struct Failing {
+    register: u16,
+    is_write: bool,
+    unanswered: u32,
+    busy_since: Option<Time>,
+    is_refused: bool,
+}
 
 #[derive(Default)]
 pub(super) struct Reach {
@@ -24,6 +36,9 @@ pub(super) struct Reach {
     own_failures: u32,
     /// The attempts in a row that were waited out in silence.
     silences: u32,
+    is_noticed: bool,
+    /// The requests that have failed since they last got through.
+    failing: Vec<Failing>,
     /// Until then silence is what the gateway expects, after a fault reset.
     restarting_until: Time,
     /// The fair time at which something last failed, PKW aside.
@@ -50,6 +65,42 @@ impl Reach {
     /// Whether the gateway may have found the drive lost, and has not heard it since.
     pub(super) fn may_be_lost(&self) -> bool {
         self.failures >= OUTAGE && self.own_failures > 0
+    }
+
+    /// Whether the drive refuses the writes to a register, or has left three of them unanswered.
+    pub(super) fn refuses_writes(&self, register: u16) -> bool {
+        self.failing.iter().any(|failing| failing.is_write && failing.register == register && failing.is_refused)
+    }
+
+    /// Whether it has been busy for so long that this counts as a refusal.
+    pub(super) fn has_been_busy(&self, now: Time) -> bool {
+        self.failing.iter().filter_map(|failing| failing.busy_since).any(|since| now >= since + BUSY_FOR)
+    }
+
+    /// Returns whether the request now counts as refused.
+    fn count(&mut self, attempt: &Attempt, answered: bool, now: Time) -> bool {
+        let register = attempt.register;
+        let is_write = attempt.write.is_some();
+        let known = self.failing.iter().position(|failing| failing.register == register && failing.is_write == is_write);
+        let known = known.map(|index| self.failing.swap_remove(index));
+        if answered && attempt.fate == Fate::Done {
+            self.failing.iter_mut().filter(|failing| failing.is_write == is_write).for_each(|failing| failing.busy_since = None);
+            return false;
+        }
+        let mut failing = known.unwrap_or(Failing { register, is_write, unanswered: 0, busy_since: None, is_refused: false });
+        failing.unanswered += u32::from(!answered);
+        if attempt.fate == Fate::Refused(BUSY) {
+            failing.busy_since.get_or_insert(attempt.began);
+        }
+        self.failing.push(failing);
+        let has_been_busy = self.has_been_busy(now);
+        let failing = self.failing.last_mut().expect("what was just pushed");
+        failing.is_refused |= failing.unanswered >= OUTAGE
+            || match attempt.fate {
+                Fate::Refused(BUSY) => has_been_busy,
+                fate => matches!(fate, Fate::Refused(_)),
+            };
+        failing.is_refused
     }
 
     pub(super) fn advance(&mut self, now: Time, fair: Time) {
@@ -85,6 +136,7 @@ impl Reach {
         station: &Station,
         attempt: &Attempt,
         end: End,
+        is_reported: bool,
         now: Time,
         fair: Time,
     ) -> bool {
@@ -92,7 +144,8 @@ impl Reach {
         let is_parameter = station.settings.contains(&station.unaliased(attempt.register));
         let is_own = !is_parameter || is_lost;
         let answered = end == End::Answered;
-        self.has_objected = !is_parameter && attempt.fate != Fate::Done && (answered || !is_lost);
+        let is_refused = self.count(attempt, answered, now);
+        self.has_objected = !is_parameter && (is_refused || (attempt.fate != Fate::Done && (answered || !is_lost)));
         if is_own && (!answered || attempt.fate != Fate::Done) {
             self.troubled_at = Some(fair);
             let deed = attempt.write.map(|write| station.family.deed(write));
@@ -108,13 +161,15 @@ impl Reach {
         if attempt.write.is_some_and(|write| station.family.deed(write) == Deed::Reset) {
             self.restarting_until = now + station.restart_time();
         }
-        match end {
-            End::Silence if !is_parameter && is_lost && attempt.began >= self.restarting_until => {
-                self.silences += 1
-            }
-            _ => self.silences = 0,
-        }
-        self.silences == OUTAGE
+        let is_silence =
+            end == End::Silence && !is_parameter && is_lost && attempt.began >= self.restarting_until;
+        self.silences = if answered { 0 } else { self.silences + u32::from(is_silence) };
+        // The diagnosis says when the gateway has noticed. Where nobody reads it, twice the attempts do.
+        let is_noticed = self.silences >= 2 * OUTAGE
+            || (is_reported && self.own_failures >= OUTAGE && attempt.fate == Fate::Silent);
+        let was_noticed = self.is_noticed;
+        self.is_noticed = !answered && (was_noticed || is_noticed);
+        self.is_noticed && !was_noticed
     }
 
     pub(super) fn gateway_starts(&mut self) {
@@ -122,6 +177,8 @@ impl Reach {
         self.failures = 0;
         self.own_failures = 0;
         self.silences = 0;
+        self.is_noticed = false;
+        self.failing.clear();
     }
 }
 

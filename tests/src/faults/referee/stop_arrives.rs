@@ -96,6 +96,8 @@ impl StopArrives {
             for (switched, (register, _)) in self.switched.iter_mut().zip(HD1_SWITCHES) {
                 *switched |= attempt.write.is_some() && attempt.register == register;
             }
+        } else if scene.reach.cannot_hear(now) || deed.firmness() == 0 {
+            // That is no answer to this kind of stop.
         } else if let Some((.., last)) = self.turned_down.iter_mut().find(|(kind, ..)| *kind == deed) {
             *last = now;
         } else {
@@ -107,7 +109,13 @@ impl StopArrives {
     fn discharge(&mut self, scene: &Scene<'_>) {
         let drive = scene.drive;
         let is_stopped = !drive.motor.commanded_to_run && !self.is_starting;
+        // Of a drive that has just turned a firm stop down, the ordinary one is all that can be had.
+        let is_in_vain = |deed| {
+            let is_recent = |last| scene.clock.worked_since(last) <= scene.bounds.stop_after(0);
+            self.turned_down.iter().any(|&(kind, _, last)| kind == deed && is_recent(last))
+        };
         self.owed.retain(|owed| match owed.deed {
+            deed if is_stopped && is_in_vain(deed) => false,
             Deed::Trip => drive.motor.fault.is_none(),
             Deed::Coast => !(is_stopped && (drive.is_coasting || drive.motor.hz == 0.0)),
             Deed::EndJog => !is_stopped && (drive.is_jogging || self.is_starting),

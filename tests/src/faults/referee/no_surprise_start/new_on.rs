@@ -46,7 +46,7 @@ impl NewOn {
                     state => state,
                 };
             }
-            Event::Loss { .. } | Event::Outage => self.state = State::Inhibited,
+            Event::Loss { owes_stop: true, .. } | Event::Outage => self.state = State::Inhibited,
             Event::Sent(_) => self.may_start = matches!(self.state, State::Asked | State::Acknowledged),
             Event::Served { before, .. } if motor.commanded_to_run && !before.commanded_to_run => {
                 require!(self.may_start, "every start takes a new ON", "started while {:?}", self.state);
