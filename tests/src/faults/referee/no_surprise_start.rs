@@ -4,9 +4,9 @@ mod arrival;
 mod new_on;
 
 use super::event::{Attempt, Breach, Event, Fate, Scene, Verdict};
+use crate::faults::Time;
 use crate::faults::manual::{Deed, Words, profidrive};
 use crate::faults::plant::Card;
-use crate::faults::Time;
 use arrival::Arrival;
 use dpgate_core::profile::Write;
 use dpgate_sim::drive::Motor;

@@ -1,10 +1,10 @@
 //! Guarantee 6: once means once.
 
 use super::event::{Attempt, BUSY, Event, Fate, Scene, Verdict};
+use crate::faults::Time;
 use crate::faults::manual::profidrive::ACKNOWLEDGE;
 use crate::faults::manual::{Deed, Words};
 use crate::faults::plant::Card;
-use crate::faults::Time;
 use dpgate_core::profile::Write;
 
 /// A request of the PLC that the drive has not carried out yet.
@@ -156,7 +156,11 @@ impl Once {
             _ if scene.deed(attempt) == Deed::Reset => scene.master.outputs().is_some(),
             kind => kind == Some(self.parameter.map(|(write, _)| write)) && scene.master.outputs().is_some(),
         };
-        if answered && attempt.fate == Fate::Refused(BUSY) && stands && !scene.reach.has_been_busy(scene.clock.now) {
+        if answered
+            && attempt.fate == Fate::Refused(BUSY)
+            && stands
+            && !scene.reach.has_been_busy(scene.clock.now)
+        {
             self.deferred = Some(Deferred { write, last_at: scene.fair });
         }
     }
@@ -171,8 +175,11 @@ impl Once {
                     credit.sent_at = scene.fair;
                 }
             }
-            let is_parameter = |credit: &Credit| credit.write.is_some_and(|write| !station.family.is_one_shot(write));
-            self.credits.retain(|credit| is_parameter(credit) || !scene.is_overdue(credit.sent_at + scene.bounds.settle));
+            let is_parameter =
+                |credit: &Credit| credit.write.is_some_and(|write| !station.family.is_one_shot(write));
+            self.credits.retain(|credit| {
+                is_parameter(credit) || !scene.is_overdue(credit.sent_at + scene.bounds.settle)
+            });
         }
         let writes = scene.drive.eeprom_writes;
         let accounted = std::mem::replace(&mut self.eeprom_writes, writes);

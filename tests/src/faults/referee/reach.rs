@@ -1,9 +1,9 @@
 //! Whether a drive can be reached, from the faults that were injected and the replies on the line.
 
 use super::event::{Attempt, BUSY, Fate};
-use crate::faults::{MS, Time};
 use crate::faults::manual::Deed;
 use crate::faults::plant::Station;
+use crate::faults::{MS, Time};
 
 /// So many failed attempts in a row are an outage.
 const OUTAGE: u32 = 3;
@@ -69,7 +69,9 @@ impl Reach {
 
     /// Whether the drive refuses the writes to a register, or has left three of them unanswered.
     pub(super) fn refuses_writes(&self, register: u16) -> bool {
-        self.failing.iter().any(|failing| failing.is_write && failing.register == register && failing.is_refused)
+        self.failing
+            .iter()
+            .any(|failing| failing.is_write && failing.register == register && failing.is_refused)
     }
 
     /// Whether it has been busy for so long that this counts as a refusal.
@@ -81,13 +83,25 @@ impl Reach {
     fn count(&mut self, attempt: &Attempt, answered: bool, now: Time) -> bool {
         let register = attempt.register;
         let is_write = attempt.write.is_some();
-        let known = self.failing.iter().position(|failing| failing.register == register && failing.is_write == is_write);
+        let known = self
+            .failing
+            .iter()
+            .position(|failing| failing.register == register && failing.is_write == is_write);
         let known = known.map(|index| self.failing.swap_remove(index));
         if answered && attempt.fate == Fate::Done {
-            self.failing.iter_mut().filter(|failing| failing.is_write == is_write).for_each(|failing| failing.busy_since = None);
+            self.failing
+                .iter_mut()
+                .filter(|failing| failing.is_write == is_write)
+                .for_each(|failing| failing.busy_since = None);
             return false;
         }
-        let mut failing = known.unwrap_or(Failing { register, is_write, unanswered: 0, busy_since: None, is_refused: false });
+        let mut failing = known.unwrap_or(Failing {
+            register,
+            is_write,
+            unanswered: 0,
+            busy_since: None,
+            is_refused: false,
+        });
         failing.unanswered += u32::from(!answered);
         if attempt.fate == Fate::Refused(BUSY) {
             failing.busy_since.get_or_insert(attempt.began);
@@ -145,7 +159,8 @@ impl Reach {
         let is_own = !is_parameter || is_lost;
         let answered = end == End::Answered;
         let is_refused = self.count(attempt, answered, now);
-        self.has_objected = !is_parameter && (is_refused || (attempt.fate != Fate::Done && (answered || !is_lost)));
+        self.has_objected =
+            !is_parameter && (is_refused || (attempt.fate != Fate::Done && (answered || !is_lost)));
         if is_own && (!answered || attempt.fate != Fate::Done) {
             self.troubled_at = Some(fair);
             let deed = attempt.write.map(|write| station.family.deed(write));

@@ -2,7 +2,7 @@
 
 use crate::faults::Time;
 use crate::faults::manual::{Deed, Words};
-use crate::faults::referee::event::{Event, Fate, Scene, Verdict};
+use crate::faults::referee::event::{Attempt, Event, Fate, Scene, Verdict};
 use dpgate_core::profile::Write;
 use std::collections::VecDeque;
 
@@ -31,6 +31,8 @@ impl Arrival {
             }
             Event::Loss { .. } => self.cancel_runs(scene),
             Event::Overrun => self.waiting.clear(),
+            // A refused stop holds run commands back, and a reset that passes it leaves them behind.
+            Event::Ended { attempt, .. } if is_refused_stop(attempt, scene) => self.cancel_runs(scene),
             Event::Ended { attempt, .. } => {
                 let is_one_shot = attempt.write.is_some_and(|write| scene.station.family.is_one_shot(write));
                 self.waiting.retain_mut(|waiting| {
@@ -84,4 +86,9 @@ impl Arrival {
     fn cancel_runs(&mut self, scene: &Scene<'_>) {
         self.waiting.retain(|waiting| scene.station.family.deed(waiting.write) != Deed::Run);
     }
+}
+
+fn is_refused_stop(attempt: &Attempt, scene: &Scene<'_>) -> bool {
+    matches!(attempt.fate, Fate::Refused(_))
+        && matches!(scene.deed(attempt), Deed::Stop | Deed::Coast | Deed::Trip)
 }
