@@ -162,8 +162,13 @@ impl Channel {
                 self.finish_write(|accepted| accepted.ticket == ticket, Verdict::Done, began);
             }
             Errand::Check(ticket, _) => {
-                for accepted in self.writes.iter_mut().filter(|accepted| accepted.ticket == ticket) {
+                let Some(accepted) = self.writes.iter_mut().find(|accepted| accepted.ticket == ticket) else {
+                    return;
+                };
+                accepted.setbacks.note(verdict, began);
+                if value.is_some() || accepted.setbacks.problem().is_some() {
                     accepted.route = Route::Direct;
+                    accepted.setbacks = Setbacks::default();
                 }
             }
             Errand::Write(ticket, _) => {

@@ -33,12 +33,8 @@ pub use status::{Lamp, Tally};
 
 use crate::dp::Slave;
 use crate::plugin::Plugin;
-use crate::time::Duration;
 use core::cell::RefCell;
 use core::ops::DerefMut;
-
-/// Trouble that has lasted this long gets only the tenth of the line that guarantee 7 leaves it.
-const CHRONIC_AFTER: Duration = Duration::from_millis(10_000);
 
 /// Whatever holds a station's plugin: a `Box`, a reference, or an enum of those that are linked in.
 pub trait Plug: DerefMut<Target = dyn Plugin> {}

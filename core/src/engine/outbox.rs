@@ -5,7 +5,7 @@
 use super::command::{Command, Kind};
 use super::facts::Facts;
 use super::latch::Latch;
-use super::queue::{Entry, Origin, Queue, Stamp};
+use super::queue::{Entry, Fate, Origin, Queue, Stamp};
 use super::setbacks::{Setbacks, Verdict};
 use super::slot::{Delivery, Slot};
 use crate::event::Event;
@@ -172,7 +172,7 @@ impl Outbox {
         let needs_latch = command.kind == Kind::Start || command.once;
         let relies_on = if needs_latch { self.latch.relied_on_by(command.last, facts) } else { 0 };
         let stamp = self.next_stamp();
-        self.queue.push(Entry { command, stamp, origin, relies_on, taken: false, step: 0, setbacks });
+        self.queue.push(Entry { command, stamp, origin, relies_on, fate: Fate::Open, step: 0, setbacks });
     }
 
     /// Queues a PKW write to a control register, if it may pass the gate. It is a command like any
@@ -288,7 +288,7 @@ impl Outbox {
         if let Some(slot) = overwritten {
             return Some((output_of(slot), false));
         }
-        let Some(&entry) = self.queue.iter().find(|entry| Some(entry.command) != owed) else {
+        let Some(&entry) = self.queue.ready().find(|entry| Some(entry.command) != owed) else {
             let oldest = slots().filter(|slot| is_pending(slot)).min_by_key(|slot| slot.tried_at)?;
             return Some((output_of(oldest), false));
         };
@@ -355,7 +355,7 @@ impl Outbox {
 
     /// Some command waits, other than the stop that is owed.
     pub(super) fn has_commands(&self, owed: Option<Command>) -> bool {
-        self.queue.iter().any(|entry| Some(entry.command) != owed)
+        self.queue.ready().any(|entry| Some(entry.command) != owed)
     }
 
     /// The register's output is on its way to the drive.
@@ -515,14 +515,32 @@ impl Outbox {
         }
     }
 
-    /// The owed stop has been taken, or given up for the profile's.
-    pub(super) fn finish_stop(&mut self, stop: Command, setbacks: Setbacks) {
-        let Some(entry) = self.queue.find(stop) else { return };
-        if setbacks.problem().is_some() {
-            self.queue.keep(|entry| entry.command != stop);
-        } else {
+    /// The owed stop has been taken.
+    pub(super) fn stop_taken(&mut self, stop: Command) {
+        if let Some(entry) = self.queue.find(stop) {
             self.queue.settle(entry);
+            self.tell_slot_of_stop(stop, Setbacks::default());
         }
+    }
+
+    /// The drive will not take this wording of a stop, so the profile's goes before it.
+    pub(super) fn stop_refused(&mut self, stop: Command, setbacks: Setbacks, facts: &Facts) {
+        let Some(entry) = self.queue.find(stop) else { return };
+        if entry.fate == Fate::Refused {
+            self.queue.remove(entry.stamp);
+            return self.tell_slot_of_stop(stop, setbacks);
+        }
+        if !self.queue.has_open_stop() {
+            self.queue.remove(entry.stamp);
+            self.push_stop(facts);
+            self.push(stop, entry.origin, Setbacks::default(), facts);
+        }
+        if let Some(entry) = self.queue.find(stop).and_then(|entry| self.queue.get_mut(entry.stamp)) {
+            entry.fate = Fate::Refused;
+        }
+    }
+
+    fn tell_slot_of_stop(&mut self, stop: Command, setbacks: Setbacks) {
         if self.wanted(stop.last.register) == Some(stop.last.value) && !self.holds(stop) {
             self.tell_slot(stop.last, Stamp::MAX, setbacks);
         }

@@ -94,7 +94,9 @@ impl Peer {
     pub(super) fn settle(&mut self, now: Instant) {
         self.outbox.queue_due(self.gate(), &self.facts);
         if let Some(command) = self.outbox.firmest_stop() {
-            self.stop.change(stop::Change::Wanted(command, self.health.silent_since()), now);
+            let refusing_since = self.turns.refusing_since.filter(|_| self.polls.all_fail());
+            self.stop
+                .change(stop::Change::Wanted(command, self.health.silent_since().or(refusing_since)), now);
         }
         if let Health::Lost { link, .. } = self.health {
             self.channel.fail(link);

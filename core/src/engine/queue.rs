@@ -20,6 +20,16 @@ pub(super) enum Origin {
     Gateway,
 }
 
+/// What came of sending a stop ahead of its turn.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Fate {
+    Open,
+    /// It is written again after the commands that it has overtaken.
+    Taken,
+    /// It gets one more attempt when the drive has taken the profile's stop, and so is known to listen.
+    Refused,
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Entry {
     pub(super) command: Command,
@@ -27,8 +37,7 @@ pub(super) struct Entry {
     pub(super) origin: Origin,
     /// The [latched](super::latch) bits that it relies on.
     pub(super) relies_on: u16,
-    /// A stop that the drive has taken out of turn.
-    pub(super) taken: bool,
+    pub(super) fate: Fate,
     /// The next of its writes.
     pub(super) step: u8,
     pub(super) setbacks: Setbacks,
@@ -65,14 +74,24 @@ impl Queue {
         }
     }
 
+    /// The entries that may be sent, in order.
+    pub(super) fn ready(&self) -> impl DoubleEndedIterator<Item = &Entry> {
+        let awaits_stop = self.has_open_stop();
+        self.iter().filter(move |entry| !(awaits_stop && entry.fate == Fate::Refused))
+    }
+
+    /// The profile's stop has yet to be taken.
+    pub(super) fn has_open_stop(&self) -> bool {
+        self.iter().any(|entry| entry.command.is_the_stop() && entry.fate == Fate::Open && !entry.is_repeat())
+    }
+
     /// The first of the firmest stops that the drive has yet to get.
     pub(super) fn firmest_stop(&self) -> Option<Command> {
-        let stops = self.iter().filter(|entry| {
-            entry.command.firmness().is_some()
-                && !entry.is_repeat()
-                && !(entry.taken && self.is_preceded(entry))
-        });
-        stops.rev().map(|entry| entry.command).max_by_key(|command| command.kind)
+        let is_owed = |entry: &&Entry| {
+            let is_replay = entry.fate == Fate::Taken && self.is_preceded(entry);
+            entry.command.firmness().is_some() && !entry.is_repeat() && !is_replay
+        };
+        self.ready().filter(is_owed).rev().map(|entry| entry.command).max_by_key(|command| command.kind)
     }
 
     /// Another command for its register waits before it.
@@ -83,8 +102,7 @@ impl Queue {
     }
 
     pub(super) fn find(&self, command: Command) -> Option<Entry> {
-        let mut equal = self.iter().filter(|entry| entry.command == command).copied();
-        equal.clone().find(|entry| !entry.taken).or(equal.next())
+        self.iter().find(|entry| entry.command == command).copied()
     }
 
     /// A stop cancels the starts before it, and is never dropped for anything but a stop.
@@ -95,8 +113,17 @@ impl Queue {
             let outdated = other.is_repeat() && other.command.last.register == last.register;
             !(outdated || (is_stop && other.command.kind == Kind::Start))
         });
-        if !once && self.newest_for(last.register).is_some_and(|newest| newest.command == entry.command) {
+        let is_equal = |other: &Entry| other.command == entry.command;
+        if !once
+            && self
+                .newest_for(last.register)
+                .is_some_and(|newest| is_equal(newest) && newest.fate == Fate::Open)
+        {
             return;
+        }
+        if is_stop {
+            // It goes first anyway, so only its last place in the order matters.
+            self.keep(|other| !is_equal(other));
         }
         if self.0.is_full() {
             // The oldest of the least kind, and best one that a later word overwrites anyway.
@@ -125,7 +152,7 @@ impl Queue {
         if !self.is_preceded(&own) {
             self.remove(own.stamp);
         } else if let Some(entry) = self.get_mut(own.stamp) {
-            entry.taken = true;
+            entry.fate = Fate::Taken;
         }
     }
 

@@ -1,6 +1,5 @@
 //! How one request has fared, and how it has fared of late.
 
-use super::CHRONIC_AFTER;
 use crate::modbus::Failure;
 use crate::plugin::Link;
 use crate::time::{Duration, Instant};
@@ -9,6 +8,9 @@ use crate::time::{Duration, Instant};
 pub(super) const BUSY: u8 = 0x06;
 /// A drive that is busy for longer is refusing, and the PLC is told.
 const BUSY_PATIENCE: Duration = Duration::from_millis(1500);
+/// A request that has failed for this long is left to guarantee 7's tenth. That is before its 10 s
+/// are over, since the drive may have been refusing for a while when it was first asked.
+const CHRONIC_AFTER: Duration = Duration::from_millis(7000);
 /// A request is given up when a drive that is there has ignored it this often in a row.
 const MISSES: u8 = 3;
 

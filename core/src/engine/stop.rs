@@ -1,9 +1,11 @@
 //! The owed stop: the state machine that follows a stop until the drive has taken it.
 
-use super::CHRONIC_AFTER;
 use super::command::{Command, Firmness};
 use super::setbacks::{Setbacks, Verdict};
-use crate::time::Instant;
+use crate::time::{Duration, Instant};
+
+/// From here on guarantee 1 has its longer bound, and guarantee 7 its tenth.
+const CHRONIC_AFTER: Duration = Duration::from_millis(10_000);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Stop {
@@ -22,7 +24,7 @@ pub(super) enum Stop {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Debt {
     pub(super) command: Command,
-    /// From when it was owed, or from when the drive fell silent if that was earlier.
+    /// From when a stop has been owed, or the drive has been silent or refusing.
     pub(super) since: Instant,
     /// `None` if it is due at once.
     pub(super) tried_at: Option<Instant>,
@@ -31,8 +33,10 @@ pub(super) struct Debt {
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Change {
-    /// This stop waits for the drive, which has been silent since this time, or is not.
+    /// This stop waits for the drive, which may have been silent or refusing since this time.
     Wanted(Command, Option<Instant>),
+    /// The refused stop gives way to this weaker one, or to none.
+    Replaced(Option<Command>),
     /// The owed stop was sent at this time, and this came of it.
     Tried(Instant, Verdict),
     /// The drive has acknowledged a stop that was not owed.
@@ -50,14 +54,14 @@ impl Stop {
     pub(super) fn change(&mut self, change: Change, now: Instant) -> Option<u8> {
         let mut refusal = None;
         *self = match (*self, change) {
-            (was, Change::Wanted(command, silent_since)) if command.firmness() > was.firmness() => {
-                Self::Owed(Debt {
-                    command,
-                    since: silent_since.unwrap_or(now),
-                    tried_at: None,
-                    setbacks: Setbacks::default(),
-                })
+            (was, Change::Wanted(command, troubled_since)) if command.firmness() > was.firmness() => {
+                let since = was.debt().map(|debt| debt.since).or(troubled_since).unwrap_or(now);
+                Self::Owed(Debt::new(command, since))
             }
+            (Self::Refused(debt), Change::Replaced(Some(command))) => {
+                Self::Owed(Debt::new(command, debt.since))
+            }
+            (Self::Refused(_), Change::Replaced(None)) => Self::Unowed,
 
             (
                 Self::Owed(mut debt) | Self::Unconfirmed(mut debt) | Self::Refused(mut debt),
@@ -68,9 +72,7 @@ impl Stop {
                 match (debt.setbacks.problem(), debt.command.firmness()) {
                     (None, Some(firmness)) if verdict == Verdict::Done => Self::AtRest(firmness),
                     (None, _) => Self::Unconfirmed(debt),
-                    (Some(_), _) if debt.command.is_the_stop() => Self::Refused(debt),
-                    // The drive may be refusing this wording. The profile's stop takes its place.
-                    (Some(_), _) => Self::Unowed,
+                    (Some(_), _) => Self::Refused(debt),
                 }
             }
 
@@ -115,6 +117,10 @@ impl Stop {
 }
 
 impl Debt {
+    fn new(command: Command, since: Instant) -> Self {
+        Self { command, since, tried_at: None, setbacks: Setbacks::default() }
+    }
+
     /// It has been tried in vain for so long that the neighbours come first.
     pub(super) fn is_chronic(&self) -> bool {
         self.tried_at.is_some_and(|at| at - self.since >= CHRONIC_AFTER)

@@ -1,5 +1,6 @@
 //! The seven guarantees that keep a motor safe, case by case on the virtual clock.
 
+mod broadcast;
 mod inputs;
 mod neighbours;
 mod once;
@@ -13,7 +14,7 @@ use dpgate_core::modbus::Operation;
 use dpgate_core::plugin::{Link, MasterLoss};
 use dpgate_core::profile::{Action, Fact, Meaning, Pattern, Profile, Write};
 use dpgate_sim::drive::{Drive, Quirk};
-use dpgate_sim::rig::{Fault, Member, Rig, Traffic};
+use dpgate_sim::rig::{Fault, Member, Rig, Traffic, Wiring};
 use dpgate_tests::{STATION, await_inputs, delta_parameters, hex, member, member_with, rig, setup};
 use std::time::Duration;
 

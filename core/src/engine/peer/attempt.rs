@@ -30,7 +30,8 @@ pub(super) struct Turns {
     pub(super) rest_of_stop: Option<Job>,
     /// A round of status has ended since PKW or the monitor had a turn.
     pub(super) status_was_last: bool,
-    pub(super) write_refused: bool,
+    /// Since when every write has been refused.
+    pub(super) refusing_since: Option<Instant>,
     /// The register that PKW has written, until its output has been written again.
     pub(super) overwritten: Option<u16>,
 }
@@ -229,7 +230,11 @@ impl Peer {
     }
 
     fn note_write(&mut self, turn: &Turn, write: Write, verdict: Verdict, now: Instant) {
-        self.turns.write_refused = !verdict.may_have_acted();
+        if verdict == Verdict::Done {
+            self.turns.refusing_since = None;
+        } else if !verdict.may_have_acted() {
+            self.turns.refusing_since.get_or_insert(now);
+        }
         let is_parameter = matches!(turn.job, Job::Parameter(_));
         let register =
             if is_parameter { self.facts.profile.original(write.register) } else { write.register };
@@ -304,22 +309,24 @@ impl Peer {
         }
         self.channel.finish_command(command, verdict, now);
         // A firmer stop may have come meanwhile.
-        let mut setbacks = self.stop.debt().filter(|debt| debt.command == command)?.setbacks;
-        setbacks.note(verdict, now);
+        self.stop.debt().filter(|debt| debt.command == command)?;
         let refusal = self.stop.change(stop::Change::Tried(turn.began, verdict), now);
         match self.stop {
             Stop::AtRest(_) => {
-                self.outbox.finish_stop(command, setbacks);
-                return core::mem::take(&mut self.events.awaits_stop).then_some(Event::Stopped);
+                self.outbox.stop_taken(command);
+                core::mem::take(&mut self.events.awaits_stop).then_some(Event::Stopped)
             }
-            Stop::Unowed => {
-                self.outbox.finish_stop(command, setbacks);
-                self.outbox.push_stop(&self.facts);
-                return refusal.map(|code| Event::WriteRefused(command.last, code));
+            // The drive may be refusing the PLC's way of saying it.
+            Stop::Refused(debt) if !command.is_the_stop() => {
+                self.outbox.stop_refused(command, debt.setbacks, &self.facts);
+                self.stop.change(stop::Change::Replaced(self.outbox.firmest_stop()), now);
+                refusal.map(|code| Event::WriteRefused(command.last, code))
             }
-            _ => self.events.awaits_stop |= refusal.is_some(),
+            _ => {
+                self.events.awaits_stop |= refusal.is_some();
+                refusal.map(Event::StopRefused)
+            }
         }
-        refusal.map(Event::StopRefused)
     }
 
     fn follow_reset(&mut self, write: Write, verdict: Verdict, now: Instant) {

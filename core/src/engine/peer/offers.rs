@@ -118,7 +118,7 @@ impl Peer {
     }
 
     fn refuses_everything(&self) -> bool {
-        self.polls.all_fail() && self.turns.write_refused
+        self.polls.all_fail() && self.turns.refusing_since.is_some()
     }
 
     fn stop_offer(&self) -> Option<Offer> {
