@@ -21,8 +21,6 @@ pub(super) struct Bounds {
     pub(super) settle: Time,
     /// In which a repeat puts right what has changed at the drive itself.
     pub(super) repeat: Time,
-    /// In which a tenth of the line is enough to wait for every drive once.
-    pub(super) probe: Time,
     /// For each drive that has not been heard, what it adds to a round beyond its own reply time.
     unheard: Vec<Time>,
 }
@@ -35,8 +33,9 @@ impl Bounds {
         let gap = stations.iter().map(Station::gap).fold(plant.wiring.wire.gap().as_micros(), Time::max);
         let exchange = |station: &Station, bytes| wire(bytes) + station.reply_delay + gap;
         // A Yaskawa takes only function 10h.
-        let write =
-            |station: &Station| exchange(station, if station.family == Family::Yaskawa { 19 } else { 16 });
+        let write = |station: &Station| {
+            wire(if station.family == Family::Yaskawa { 11 } else { 8 }) + exchange(station, 8)
+        };
         let length = |poll: &Operation| poll.request_len() + poll.reply_len();
 
         let reads = |(station, polls): (&Station, &Vec<Operation>)| -> Time {
@@ -52,7 +51,6 @@ impl Bounds {
         Self {
             gap,
             timeout,
-            probe: 12 * timeout * stations.len() as Time,
             round: stations.iter().map(write).sum::<Time>() + unheard.iter().sum::<Time>(),
             settle: 2000 * MS + 2 * refresh + all_outputs,
             repeat: 500 * MS + 5 * all_outputs,

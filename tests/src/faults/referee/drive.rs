@@ -20,6 +20,7 @@ pub(super) struct DriveView {
     pub(super) eeprom_writes: u64,
     /// The registers that the simulation writes.
     held: Vec<Write>,
+    sent: Vec<Write>,
 }
 
 impl DriveView {
@@ -33,6 +34,7 @@ impl DriveView {
             restarted_unseen: false,
             eeprom_writes: drive.eeprom_writes(),
             held: Vec::new(),
+            sent: Vec::new(),
         };
         view.read_registers(station, drive);
         view
@@ -55,6 +57,14 @@ impl DriveView {
 
     pub(super) fn holds(&self, write: Write) -> bool {
         self.value(write.register) == Some(write.value)
+    }
+
+    /// Notes a write that is sent to the drive, and returns whether the last to its register differed.
+    pub(super) fn is_news(&mut self, write: Write) -> bool {
+        let is_news = !self.sent.contains(&write);
+        self.sent.retain(|sent| sent.register != write.register);
+        self.sent.push(write);
+        is_news
     }
 
     fn store(&mut self, write: Write) {

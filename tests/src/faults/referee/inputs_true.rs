@@ -3,7 +3,7 @@
 use super::event::{Event, Fate, Scene, Verdict};
 use crate::faults::Time;
 use crate::faults::manual::Words;
-use crate::faults::manual::profidrive::{self, FAULT, REMOTE};
+use crate::faults::manual::profidrive::{self, FAULT, OPERATING, REMOTE, WARNING};
 use crate::faults::plant::Card;
 use std::collections::VecDeque;
 
@@ -118,6 +118,9 @@ impl InputsTrue {
         require!(!is_new_fault || has_reason, "no fault without a reason", "ZSW1 is {status:04X}");
         if !shows_fault {
             self.fault_at.take_if(|&mut at| scene.is_overdue(at));
+        }
+        // An acknowledged fault whose cause is not quite over leaves a warning.
+        if !shows_fault && status & (WARNING | OPERATING) != WARNING {
             require!(
                 !scene.is_overdue(self.status_at),
                 "an unreadable status is a fault",

@@ -221,7 +221,9 @@ impl Referee<'_> {
             return;
         }
         let (function, data) = plc::open(reply);
+        let was_lost = watch.master.diagnosis.drive_lost;
         let news = watch.master.take(watch.station, call, data, now);
+        watch.reach.is_reported |= watch.master.diagnosis.drive_lost && !was_lost;
         watch.tell_news(news, &mut self.line);
         if call.sap == Some(sap::SLAVE_DIAG) {
             watch.tell(Event::Diagnosis, &mut self.line);
@@ -275,6 +277,11 @@ impl Referee<'_> {
             }
             watch.tell(Event::Sent(&attempt), &mut self.line);
         }
+        if let (Some(index), Some(write)) = (index, write)
+            && self.watches[index].drive.is_news(write)
+        {
+            self.line.clock.change_until = usual_end + self.line.bounds.gap;
+        }
         let patience = request.timeout.as_micros();
         self.exchange = Some(Exchange {
             attempt,
@@ -303,6 +310,7 @@ impl Referee<'_> {
             let deaf_for = watch.drive.carry_out(watch.station, write);
             if deaf_for > 0 {
                 watch.reach.go_deaf(now, deaf_for);
+                self.line.clock.restart(index, deaf_for);
             }
         }
         watch.drive.set_motor(motor);
@@ -348,14 +356,7 @@ impl Referee<'_> {
         if is_heard {
             self.line.bounds.hear(drive);
         }
-        let is_outage = watch.reach.end(
-            watch.station,
-            &attempt,
-            end,
-            watch.master.diagnosis.drive_lost,
-            now,
-            self.line.clock.fair(drive),
-        );
+        let is_outage = watch.reach.end(watch.station, &attempt, end, now, self.line.clock.fair(drive));
         watch.tell(Event::Ended { attempt: &attempt, answered: end == End::Answered }, &mut self.line);
         if is_outage {
             self.tally.outages += 1;

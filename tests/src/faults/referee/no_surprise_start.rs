@@ -57,7 +57,7 @@ impl NoSurpriseStart {
                 self.is_parameter = attempt.write == self.by_parameter;
                 let covers = |permit: &&Permit| permit.write.is_none() || permit.write == attempt.write;
                 self.granted = self.permits.iter().filter(covers).copied().collect();
-                require!(!stop_is_owed, "a run command waits for the stop before it", "{attempt:X?}");
+                require!(!stop_is_owed, "a run command waits for the stop before it", "{:X?}", attempt.write);
             }
             Event::Served { attempt, before, .. } if attempt.fate == Fate::Done => {
                 return verdict.and(self.take_write(attempt, before, scene));
@@ -149,8 +149,10 @@ impl NoSurpriseStart {
     fn judge_speed(&self, since: Time, scene: &Scene<'_>) -> Verdict {
         let target = scene.drive.motor.target_hz;
         let asked = || self.outputs_since(since, scene).map(|words| profidrive::hz(words.pzd[1]));
-        // A reversal goes by way of the lesser size, so size and direction may be those of two telegrams.
-        let has_size = asked().any(|hz| (hz.abs() - target.abs()).abs() < 0.02);
+        // A reversal goes by way of the lesser size or 0, so size and direction may be those of two telegrams.
+        let is_reversal = asked().any(|hz| hz < 0.0) && asked().any(|hz| hz > 0.0);
+        let has_size =
+            asked().any(|hz| (hz.abs() - target.abs()).abs() < 0.02) || (is_reversal && target == 0.0);
         let has_direction = asked().any(|hz| hz * target >= 0.0);
         let is_moot = scene.master.outputs().is_none();
         require!(has_size && has_direction || is_moot, "a start has its speed", "started at {target} Hz");
@@ -161,11 +163,11 @@ impl NoSurpriseStart {
         let station = scene.station;
         let Some(words) = scene.master.outputs() else { return Ok(()) };
         for (place, wish) in station.wishes(words).into_iter().enumerate().skip(1) {
-            let Some(Write { register, .. }) = wish else { continue };
+            let Some(wish @ Write { register, .. }) = wish else { continue };
             let is_setting = station.card == Card::Hd1 || register == station.family.setpoint();
             let is_held = |words| station.wishes(words)[place].is_some_and(|wish| scene.drive.holds(wish));
             // A card passes the run command on to a drive that refuses its setpoint.
-            let is_refused = scene.reach.refuses_writes(register);
+            let is_refused = scene.reach.refuses(wish);
             require!(
                 !is_setting || is_refused || self.outputs_since(since, scene).any(is_held),
                 if place == 1 { "the setpoint goes first" } else { "the mode goes first" },

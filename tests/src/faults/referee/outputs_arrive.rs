@@ -2,14 +2,16 @@
 
 use super::event::{Attempt, Event, Fate, Scene, Verdict};
 use super::master::Control;
-use crate::faults::Time;
 use crate::faults::manual::profidrive::{self, FAULT, OPERATING, WARNING};
 use crate::faults::manual::{Deed, Words};
 use crate::faults::plant::Card;
+use crate::faults::{MS, Time};
 use dpgate_core::profile::Write;
 
 /// Below this, the status does not show that a drive has stopped by itself.
 const LEAST_HZ: f64 = 2.0;
+/// A drive that has not been asked anything for this long has been forgotten.
+const FORGOTTEN: Time = 60_000 * MS;
 
 /// An output that the drive does not hold. Times are by the fair clock.
 #[derive(Clone, Copy)]
@@ -29,6 +31,8 @@ pub(super) struct OutputsArrive {
     overwritten: Option<(u16, Time)>,
     parameter: Option<Write>,
     asked_at: Time,
+    /// An HD1's mode is left alone until the PLC first starts the motor or sets one of its bits.
+    uses_mode: bool,
 }
 
 impl OutputsArrive {
@@ -73,6 +77,10 @@ impl OutputsArrive {
             return;
         };
         let mut held = station.wishes(words).map(|wish| wish.is_none_or(|wish| holds(wish, scene)));
+        let [command, .., mode] = station.wishes(words);
+        self.uses_mode |= command.is_some_and(|command| station.family.deed(command) == Deed::Run);
+        self.uses_mode |= mode.is_some_and(|mode| mode.value != 0);
+        held[4] |= !self.uses_mode;
         if station.card == Card::Profidrive {
             held[0] = obeys(words, scene);
         }
@@ -95,7 +103,8 @@ impl OutputsArrive {
             let Some(wish) = wish.filter(|wish| wish.register == attempt.register) else { continue };
             self.failed[place] = !is_done;
             if is_done && attempt.write == self.parameter {
-                self.overwritten = (!holds(wish, scene)).then_some((wish.register, scene.fair));
+                self.overwritten = (!holds(wish, scene) && !scene.reach.refuses(wish))
+                    .then_some((wish.register, scene.fair));
             } else if is_done && attempt.write != Some(wish) {
                 // The output has changed since. That too is progress.
                 self.lacks[place] = None;
@@ -154,12 +163,12 @@ impl OutputsArrive {
         Ok(())
     }
 
-    /// "No reply" is no reason unless the drive is asked. A tenth of the line allows for this much.
+    /// "No reply" is no reason unless the drive is asked.
     fn judge_probing(&mut self, scene: &Scene<'_>) -> Verdict {
         if scene.reach.adapter_out || scene.master.control == Control::Ended {
             self.asked_at = scene.fair;
         }
-        let is_forgotten = scene.is_overdue(self.asked_at + scene.bounds.probe);
+        let is_forgotten = scene.fair > self.asked_at + FORGOTTEN;
         require!(
             !is_forgotten,
             "a lost drive is looked for",

@@ -4,6 +4,7 @@ use super::event::{Attempt, BUSY, Fate};
 use crate::faults::manual::Deed;
 use crate::faults::plant::Station;
 use crate::faults::{MS, Time};
+use dpgate_core::profile::Write;
 
 /// So many failed attempts in a row are an outage.
 const OUTAGE: u32 = 3;
@@ -16,7 +17,8 @@ struct Failing {
     register: u16,
     is_write: bool,
     unanswered: u32,
-    busy_since: Option<Time>,
+    /// When it was first told "busy", and when last.
+    busy: Option<(Time, Time)>,
     is_refused: bool,
 }
 
@@ -36,9 +38,15 @@ pub(super) struct Reach {
     own_failures: u32,
     /// The attempts in a row that were waited out in silence.
     silences: u32,
+    /// Three in a row have failed, and no read has been answered since.
+    is_shaken: bool,
+    /// The diagnosis has begun to say "lost" since the drive last answered.
+    pub(super) is_reported: bool,
     is_noticed: bool,
     /// The requests that have failed since they last got through.
     failing: Vec<Failing>,
+    /// For each register, the last value that the drive refused, unless it has taken it since.
+    refused: Vec<Write>,
     /// Until then silence is what the gateway expects, after a fault reset.
     restarting_until: Time,
     /// The fair time at which something last failed, PKW aside.
@@ -64,19 +72,20 @@ impl Reach {
 
     /// Whether the gateway may have found the drive lost, and has not heard it since.
     pub(super) fn may_be_lost(&self) -> bool {
-        self.failures >= OUTAGE && self.own_failures > 0
+        self.is_shaken
     }
 
-    /// Whether the drive refuses the writes to a register, or has left three of them unanswered.
-    pub(super) fn refuses_writes(&self, register: u16) -> bool {
-        self.failing
-            .iter()
-            .any(|failing| failing.is_write && failing.register == register && failing.is_refused)
+    /// Whether the drive refuses this write, or has left three to its register unanswered.
+    pub(super) fn refuses(&self, write: Write) -> bool {
+        let is_refused =
+            |failing: &Failing| failing.is_write && failing.register == write.register && failing.is_refused;
+        self.refused.contains(&write) || self.failing.iter().any(is_refused)
     }
 
     /// Whether it has been busy for so long that this counts as a refusal.
     pub(super) fn has_been_busy(&self, now: Time) -> bool {
-        self.failing.iter().filter_map(|failing| failing.busy_since).any(|since| now >= since + BUSY_FOR)
+        let mut spans = self.failing.iter().filter_map(|failing| failing.busy);
+        spans.any(|(first, last)| now >= first + BUSY_FOR && now <= last + 2 * BUSY_FOR)
     }
 
     /// Returns whether the request now counts as refused.
@@ -89,22 +98,13 @@ impl Reach {
             .position(|failing| failing.register == register && failing.is_write == is_write);
         let known = known.map(|index| self.failing.swap_remove(index));
         if answered && attempt.fate == Fate::Done {
-            self.failing
-                .iter_mut()
-                .filter(|failing| failing.is_write == is_write)
-                .for_each(|failing| failing.busy_since = None);
             return false;
         }
-        let mut failing = known.unwrap_or(Failing {
-            register,
-            is_write,
-            unanswered: 0,
-            busy_since: None,
-            is_refused: false,
-        });
+        let mut failing =
+            known.unwrap_or(Failing { register, is_write, unanswered: 0, busy: None, is_refused: false });
         failing.unanswered += u32::from(!answered);
         if attempt.fate == Fate::Refused(BUSY) {
-            failing.busy_since.get_or_insert(attempt.began);
+            failing.busy = Some((failing.busy.map_or(attempt.began, |(first, _)| first), now));
         }
         self.failing.push(failing);
         let has_been_busy = self.has_been_busy(now);
@@ -124,10 +124,11 @@ impl Reach {
         }
         if self.adapter_out {
             // The gateway need not send anything to know this.
+            self.is_shaken = true;
             self.failures = OUTAGE;
             self.own_failures = OUTAGE;
         }
-        if is_out || self.own_failures > 0 {
+        if is_out || self.own_failures > 0 || self.is_shaken {
             self.troubled_at = Some(fair);
             self.hindered_at = Some(fair);
         }
@@ -150,7 +151,6 @@ impl Reach {
         station: &Station,
         attempt: &Attempt,
         end: End,
-        is_reported: bool,
         now: Time,
         fair: Time,
     ) -> bool {
@@ -159,6 +159,10 @@ impl Reach {
         let is_own = !is_parameter || is_lost;
         let answered = end == End::Answered;
         let is_refused = self.count(attempt, answered, now);
+        if let Some(write) = attempt.write {
+            self.refused.retain(|&old| old != write && !(is_refused && old.register == write.register));
+            self.refused.extend(is_refused.then_some(write));
+        }
         self.has_objected =
             !is_parameter && (is_refused || (attempt.fate != Fate::Done && (answered || !is_lost)));
         if is_own && (!answered || attempt.fate != Fate::Done) {
@@ -176,12 +180,15 @@ impl Reach {
         if attempt.write.is_some_and(|write| station.family.deed(write) == Deed::Reset) {
             self.restarting_until = now + station.restart_time();
         }
+        self.is_reported &= !answered;
+        self.is_shaken &= !(answered && attempt.write.is_none() && !is_parameter);
+        self.is_shaken |= self.failures >= OUTAGE && self.own_failures > 0;
         let is_silence =
             end == End::Silence && !is_parameter && is_lost && attempt.began >= self.restarting_until;
         self.silences = if answered { 0 } else { self.silences + u32::from(is_silence) };
         // The diagnosis says when the gateway has noticed. Where nobody reads it, twice the attempts do.
         let is_noticed = self.silences >= 2 * OUTAGE
-            || (is_reported && self.own_failures >= OUTAGE && attempt.fate == Fate::Silent);
+            || (self.is_reported && self.own_failures >= OUTAGE && attempt.fate == Fate::Silent);
         let was_noticed = self.is_noticed;
         self.is_noticed = !answered && (was_noticed || is_noticed);
         self.is_noticed && !was_noticed
@@ -192,6 +199,8 @@ impl Reach {
         self.failures = 0;
         self.own_failures = 0;
         self.silences = 0;
+        self.is_shaken = false;
+        self.is_reported = false;
         self.is_noticed = false;
         self.failing.clear();
     }
