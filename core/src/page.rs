@@ -31,6 +31,7 @@ const CRC: crc::Crc<u32, crc::NoTable> = crc::Crc::<u32, crc::NoTable>::new(&crc
 // Kinds of record.
 const PORTS: u8 = 1;
 const STATION: u8 = 2;
+const BROADCAST_STOP: u8 = 3;
 const SKIPPABLE: u8 = 0x80;
 
 // A station's flags.
@@ -116,12 +117,14 @@ pub struct Line {
     pub timeout_ms: Option<u32>,
     /// The transceiver returns what is sent.
     pub echo: bool,
+    /// See [`Line::with_broadcast_stop`](crate::engine::Line::with_broadcast_stop).
+    pub broadcast_stop: bool,
 }
 
 impl Line {
     /// A line without echo that is polled without pause.
     pub const fn new(baud: u32, parity: Parity, stop_bits: u8) -> Self {
-        Self { baud, parity, stop_bits, poll_ms: 0, timeout_ms: None, echo: false }
+        Self { baud, parity, stop_bits, poll_ms: 0, timeout_ms: None, echo: false, broadcast_stop: false }
     }
 }
 
@@ -225,6 +228,7 @@ impl<'a> Page<'a> {
     pub fn parse(flash: &'a [u8]) -> Result<Self, Error> {
         let mut records = Reader(unwrap(flash)?);
         let (mut ports, mut stations) = (None, Vec::new());
+        let mut broadcast_stop = false;
         while !records.0.is_empty() {
             let (kind, mut payload) = records.record().ok_or(Error::Invalid)?;
             match kind {
@@ -233,6 +237,7 @@ impl<'a> Page<'a> {
                 STATION => {
                     stations.push(payload.station().ok_or(Error::Invalid)?).map_err(|_| Error::TooLarge)?;
                 }
+                BROADCAST_STOP => broadcast_stop = true,
                 SKIPPABLE.. => continue,
                 _ => return Err(Error::TooNew),
             }
@@ -241,7 +246,7 @@ impl<'a> Page<'a> {
             }
         }
         let (dp, line) = ports.ok_or(Error::Invalid)?;
-        Self { dp, line, stations }.checked()
+        Self { dp, line: Line { broadcast_stop, ..line }, stations }.checked()
     }
 
     /// Writes the page to the start of `buffer`, and returns that part.
@@ -303,7 +308,10 @@ impl<'a> Reader<'a> {
         let [parity, stop_bits, dp_echo @ 0..=1, echo @ 0..=1] = self.take()? else { return None };
         let parity = *[Parity::None, Parity::Even, Parity::Odd].get(usize::from(parity))?;
         let dp = Dp { baud: dp_baud, silence_ms, echo: dp_echo == 1 };
-        Some((dp, Line { baud, parity, stop_bits, poll_ms, timeout_ms, echo: echo == 1 }))
+        Some((
+            dp,
+            Line { baud, parity, stop_bits, poll_ms, timeout_ms, echo: echo == 1, broadcast_stop: false },
+        ))
     }
 
     fn station(&mut self) -> Option<Station<'a>> {
@@ -362,6 +370,10 @@ impl Writer<'_> {
         self.put(&VERSION.to_le_bytes())?;
         self.sized(|writer| {
             writer.record(PORTS, |writer| writer.ports(&page.dp, &page.line))?;
+            // Only when it is set, so that other pages still suit firmware that does not know it.
+            if page.line.broadcast_stop {
+                writer.record(BROADCAST_STOP, |_| Some(()))?;
+            }
             page.stations
                 .iter()
                 .try_for_each(|station| writer.record(STATION, |writer| writer.station(station)))
@@ -463,8 +475,19 @@ mod tests {
     #[test]
     fn a_later_page_is_read_only_if_nothing_that_matters_is_lost() {
         assert_eq!(Page::parse(&sealed(1, &[records(), b"\x80\x02\x00hi"].concat())), Ok(example()));
-        assert_eq!(Page::parse(&sealed(1, &[records(), b"\x03\x02\x00hi"].concat())), Err(Error::TooNew));
+        assert_eq!(Page::parse(&sealed(1, &[records(), b"\x7F\x02\x00hi"].concat())), Err(Error::TooNew));
         assert_eq!(Page::parse(&sealed(2, records())), Err(Error::TooNew));
+    }
+
+    #[test]
+    fn broadcast_stop_is_a_record_that_older_firmware_cannot_skip() {
+        let mut page = example();
+        page.line.broadcast_stop = true;
+        let (ports, stations) = records().split_at(3 + 24);
+        let flash = sealed(1, &[ports, b"\x03\x00\x00", stations].concat());
+        assert_eq!(page.write(&mut [0; CAPACITY]), Ok(&flash[..]));
+        assert_eq!(Page::parse(&flash), Ok(page));
+        assert_eq!(Page::parse(&sealed(1, &[records(), b"\x03\x02\x00hi"].concat())), Err(Error::Invalid));
     }
 
     #[test]

@@ -16,6 +16,8 @@ pub(crate) struct Times {
     pub(crate) refresh: Duration,
     /// From the loss of all masters to the last acknowledgement.
     pub(crate) stop_all: Duration,
+    /// From Clear_Data to the end of the broadcast, on a line that has one.
+    pub(crate) broadcast: Option<Duration>,
     /// One attempt at a drive that does not answer.
     pub(crate) silent: Duration,
 }
@@ -35,11 +37,20 @@ impl Times {
         let sum = |times: &[Duration]| times.iter().fold(Duration::ZERO, |sum, &time| sum + time);
         let longest = polls.iter().chain(&stops).copied().max().unwrap_or_default();
         let timeout = engines.iter().map(|engine| engine.timeout()).max().unwrap_or_default();
+        // The drives share the stop's writes. Each has no reply, but is given time to act.
+        let broadcaster = engines.first().filter(|_| line.broadcast_stop);
+        let frames: Vec<Duration> = broadcaster
+            .into_iter()
+            .flat_map(|engine| engine.stop_operations())
+            .map(|operation| line.wire().time(operation.request_len()))
+            .collect();
+        let pauses = |count: usize| (REPLY_DELAY + gap) * count as u32;
         Ok(Self {
             // Repeated outputs take up to a fifth of the line.
             refresh: Duration::from_micros(sum(&polls).as_micros() * 5 / 4).max(line.poll_period),
             // One request may have just begun.
-            stop_all: longest + sum(&stops),
+            stop_all: longest + sum(&frames) + pauses(frames.len()) + sum(&stops),
+            broadcast: frames.len().checked_sub(1).map(|between| longest + sum(&frames) + pauses(between)),
             silent: longest + timeout,
         })
     }

@@ -314,7 +314,8 @@ fn station(number: u8, keys: &str) -> String {
 #[test]
 fn image_carries_every_setting_and_needs_no_port() {
     let ports = "[dp]\nbaud = 500000\nsilence_ms = 900\necho = true\n\
-                 [lines.a]\nbaud = 19200\nformat = \"8O1\"\npoll_ms = 20\ntimeout_ms = 150\necho = true\n";
+                 [lines.a]\nbaud = 19200\nformat = \"8O1\"\npoll_ms = 20\ntimeout_ms = 150\necho = true\n\
+                 broadcast_stop = true\n";
     let keys = "plugin = \"profidrive\"\nident = 0x1234\nreference_hz = 60.0\non_master_loss = \"hold\"\n\
                 parameter_writes = false\noptions = { jog_percent = 5 }";
     let own = station(9, "").replace("delta-vfd-b", "own");
@@ -322,12 +323,19 @@ fn image_carries_every_setting_and_needs_no_port() {
     let bytes = bytes.unwrap_or_else(|| panic!("{output:?}"));
 
     let mut dp = page::Dp::new(Some(500_000));
-    (dp.silence_ms, dp.echo) = (900, true);
+    dp.silence_ms = 900;
+    dp.echo = true;
     let mut line = page::Line::new(19_200, page::Parity::Odd, 1);
-    (line.poll_ms, line.timeout_ms, line.echo) = (20, Some(150), true);
+    line.poll_ms = 20;
+    line.timeout_ms = Some(150);
+    line.echo = true;
+    line.broadcast_stop = true;
     let mut first = page::Station::new(7, 7, "profidrive", Model::Builtin("delta-vfd-b"));
-    (first.ident, first.reference, first.options) = (Some(0x1234), Some(6000), "jog_percent=5");
-    (first.on_master_loss, first.parameter_writes) = (MasterLoss::Hold, false);
+    first.ident = Some(0x1234);
+    first.reference = Some(6000);
+    first.options = "jog_percent=5";
+    first.on_master_loss = MasterLoss::Hold;
+    first.parameter_writes = false;
     let second =
         page::Station::new(9, 9, "delta", Model::Own(dpgate_profiles::builtin("delta-vfd-e").unwrap()));
     assert_eq!(Page::parse(&bytes).unwrap(), Page::new(dp, line, &[first, second]).unwrap());

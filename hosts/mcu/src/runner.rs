@@ -65,10 +65,11 @@ impl<'a> Runner<'a> {
             let _ = unopened.push((description, check));
             apart(|| stations.push(Station::new(plugin, description, settings, now)).is_ok());
         }
-        let page::Line { baud, parity, stop_bits, poll_ms, echo, .. } = *page.line();
+        let page::Line { baud, parity, stop_bits, poll_ms, echo, broadcast_stop, .. } = *page.line();
         let wire = Wire::new(baud, 9 + u8::from(parity != Parity::None) + stop_bits);
+        let line = Line::new(stations, wire, Duration::from_millis(poll_ms));
         Ok(Self {
-            line: Line::new(stations, wire, Duration::from_millis(poll_ms)),
+            line: if broadcast_stop { line.with_broadcast_stop() } else { line },
             client: RtuClient::new(wire, echo),
             search: page.dp().baud.is_none().then(|| BaudSearch::new(DP_RATES, now)),
             stations,
@@ -199,9 +200,11 @@ fn resolve(entry: &page::Station<'static>, line: &page::Line) -> Result<(Setup, 
         Model::Own(profile) => profile,
     };
     let mut setup = Setup::new(profile, entry.address);
-    (setup.reference, setup.options) = (entry.reference, entry.options);
+    setup.reference = entry.reference;
+    setup.options = entry.options;
     let mut settings = StationSettings::new(profile, entry.unit);
-    (settings.on_master_loss, settings.parameter_writes) = (entry.on_master_loss, entry.parameter_writes);
+    settings.on_master_loss = entry.on_master_loss;
+    settings.parameter_writes = entry.parameter_writes;
     settings.timeout = line.timeout_ms.map(Duration::from_millis);
     Ok((setup, settings))
 }

@@ -4,7 +4,7 @@
 mod desk;
 
 use desk::{Bus, Desk};
-use dpgate_core::dp::sap::{CHK_CFG, SET_PRM, SLAVE_DIAG};
+use dpgate_core::dp::sap::{CHK_CFG, GLOBAL_CONTROL, SET_PRM, SLAVE_DIAG};
 use dpgate_core::page::{CAPACITY, Dp, Line, Model, Page, Parity, Station};
 use dpgate_mcu::{Colour, Fault};
 use dpgate_sim::rig::{MASTER, frame};
@@ -12,6 +12,7 @@ use dpgate_sim::rig::{MASTER, frame};
 const PUMP: Station = Station::new(3, 1, "delta", Model::Builtin("delta-vfd-b"));
 const RUN: [u8; 4] = [0x00, 0x12, 0x0B, 0xB8];
 const DELTA_DEFAULTS: [u16; 13] = [0x2000, 0x2001, 0, 0, 0x2101, 0x2102, 0x2103, 0x2104, 1, 2, 2, 1, 0];
+const CLEAR_DATA: u8 = 0x02;
 const STAT_DIAG: u8 = 0x02;
 
 fn page(baud: Option<u32>, stations: &[Station]) -> Vec<u8> {
@@ -208,4 +209,65 @@ fn a_page_that_cannot_run_names_its_fault() {
 fn a_fault_flashes_its_number_and_pauses() {
     let shown = |step: u32| if Fault::Unsupported.colour(step * 150_000) == Colour::Red { '#' } else { '.' };
     assert_eq!((0..16).map(shown).collect::<String>(), "#.#.#........#.#");
+}
+
+/// Four running motors on a bus that is faster than any page's, as a quicker chip would have.
+fn fast_cabinet(broadcast_stop: bool) -> Desk {
+    let stations = [1, 2, 3, 4].map(|unit| Station::new(2 + unit, unit, PUMP.plugin, PUMP.profile));
+    let mut line = Line::new(9600, Parity::None, 2);
+    line.broadcast_stop = broadcast_stop;
+    let page = Page::new(Dp::new(Some(1_500_000)), line, &stations).unwrap();
+    let mut desk = Desk::new(page.write(&mut [0; CAPACITY]).unwrap().to_vec(), 6_000_000).unwrap();
+    desk.wire(Bus::Dp).baud = 6_000_000;
+    desk.run(500);
+    for address in 3..=6 {
+        start_up(&mut desk, address, 0, 0x08DB, &DELTA_DEFAULTS);
+    }
+    desk.stream((3..=6).cycle().take(400).map(|address| outputs(address, 0x0012, 1000)), 2500);
+    assert!((1..=4).all(|unit| desk.motor(unit).target_hz == 10.0));
+    desk.take_requests();
+    desk
+}
+
+#[test]
+fn four_setpoints_that_change_in_every_half_millisecond_leave_the_line_its_rate() {
+    let ramp = |work_micros| {
+        let mut desk = fast_cabinet(false);
+        desk.slow_down(work_micros);
+        let cycle = |setpoint| (3..=6).map(move |address| outputs(address, 0x0012, setpoint));
+        desk.stream((1000..5000).flat_map(cycle), 125);
+        for unit in 1..=4 {
+            assert!(desk.motor(unit).target_hz > 40.0, "unit {unit} is left behind");
+        }
+        let requests = desk.take_requests();
+        assert!(
+            !requests.iter().any(|request| request.register == 0x2000 && request.values == [1]),
+            "a stop"
+        );
+        requests.len()
+    };
+    // So slow a main loop finds new outputs each time that it looks. It then notices the end of a
+    // reply and of a gap a few milliseconds late, but nothing may pile up.
+    let full_rate = ramp(0);
+    let slow_rate = ramp(500);
+    assert!(slow_rate * 5 >= full_rate * 4, "{slow_rate} requests instead of {full_rate}");
+}
+
+#[test]
+fn a_page_with_broadcast_stop_stops_all_motors_with_one_frame() {
+    for broadcast_stop in [false, true] {
+        let mut desk = fast_cabinet(broadcast_stop);
+        desk.ask(&frame(127, MASTER, 0x46, Some(GLOBAL_CONTROL), &[CLEAR_DATA, 0]));
+        desk.run(55);
+        assert_eq!((1..=4).all(|unit| !desk.motor(unit).commanded_to_run), broadcast_stop);
+
+        desk.run(200);
+        let stops = desk.take_requests().into_iter().filter(|request| request.values == [1]);
+        let mut units: Vec<u8> = stops.map(|request| request.unit).collect();
+        if broadcast_stop {
+            assert_eq!(units.remove(0), 0);
+        }
+        units.sort_unstable();
+        assert_eq!(units, [1, 2, 3, 4]);
+    }
 }

@@ -120,7 +120,8 @@ impl Drain {
                 self.split(true, packets);
             }
             self.note_gap(record.dropped, packets);
-            (self.direction, self.at) = (record.direction, record.at);
+            self.direction = record.direction;
+            self.at = record.at;
             for &byte in &record.bytes[..record.len.into()] {
                 let marks = self.marks.as_mut().filter(|_| record.direction == Direction::Received);
                 match marks.map_or(Some(Character::Good(byte)), |marks| marks.decode(byte)) {

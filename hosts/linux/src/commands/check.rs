@@ -59,7 +59,7 @@ fn describe_line(line: &Line, times: &Times, drives: usize) -> Vec<String> {
         "Line {}: {drives} drive{plural} on {} at {} {}",
         line.name, line.endpoint, line.baud, line.format
     )];
-    lines.extend(table(&[
+    let mut rows = vec![
         [
             "refresh".into(),
             format!(
@@ -75,7 +75,15 @@ fn describe_line(line: &Line, times: &Times, drives: usize) -> Vec<String> {
                 millis(times.silent)
             ),
         ],
-    ]));
+    ];
+    if let Some(time) = times.broadcast {
+        let text = format!(
+            "stops all within {} ms when each is to stop, and reaches devices that are not in this config too",
+            millis(time)
+        );
+        rows.push(["broadcast".into(), text]);
+    }
+    lines.extend(table(&rows));
     lines
 }
 

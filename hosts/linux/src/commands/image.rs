@@ -112,7 +112,8 @@ fn suit_firmware(config: &Config) -> Result<()> {
 fn page(config: &Config) -> Result<Page<'_>, page::Error> {
     let millis = |time: Duration| u32::try_from(time.as_micros() / 1000).unwrap_or(u32::MAX);
     let mut dp = page::Dp::new(config.dp.baud);
-    (dp.silence_ms, dp.echo) = (millis(config.dp.silence), config.dp.echo);
+    dp.silence_ms = millis(config.dp.silence);
+    dp.echo = config.dp.echo;
 
     let given = &config.lines[0];
     let parity = match given.format.parity() {
@@ -121,8 +122,10 @@ fn page(config: &Config) -> Result<Page<'_>, page::Error> {
         Parity::Odd => page::Parity::Odd,
     };
     let mut line = page::Line::new(given.baud, parity, given.format.stop_bits());
-    (line.poll_ms, line.timeout_ms, line.echo) =
-        (millis(given.poll_period), given.timeout.map(millis), given.echo);
+    line.poll_ms = millis(given.poll_period);
+    line.timeout_ms = given.timeout.map(millis);
+    line.echo = given.echo;
+    line.broadcast_stop = given.broadcast_stop;
     Page::new(dp, line, &config.stations.iter().map(station).collect::<Vec<_>>())
 }
 
@@ -133,8 +136,9 @@ fn station(given: &Station) -> page::Station<'_> {
         if dpgate_profiles::builtin(name) == Some(table) { Model::Builtin(name) } else { Model::Own(table) };
     let mut station = page::Station::new(given.setup.address, given.settings.unit, description.name, model);
     station.ident = Some(given.ident).filter(|&ident| ident != description.ident);
-    (station.reference, station.options) = (given.setup.reference, given.setup.options);
-    (station.on_master_loss, station.parameter_writes) =
-        (given.settings.on_master_loss, given.settings.parameter_writes);
+    station.reference = given.setup.reference;
+    station.options = given.setup.options;
+    station.on_master_loss = given.settings.on_master_loss;
+    station.parameter_writes = given.settings.parameter_writes;
     station
 }

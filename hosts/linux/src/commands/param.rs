@@ -266,10 +266,10 @@ impl Target {
 /// Whether the profile knows the register as one for commands or setpoints.
 fn moves_motor(model: &DriveModel, register: u16) -> bool {
     // Some drives mirror each register at its address plus 0x8000.
-    [register, register & 0x7FFF].into_iter().any(|register| {
+    [register, register & 0x7FFF, model.profile().original(register)].into_iter().any(|register| {
         model.profile().facts().any(|fact| match fact {
             Fact::Control(_, pattern) => pattern.register == register,
-            Fact::Step(_, write) => write.register == register,
+            Fact::Step(_, write) | Fact::Release(write) => write.register == register,
             Fact::Setpoint(scaled, _) => scaled.register == register,
             Fact::Volatile(span) => span.contains(register),
             _ => false,

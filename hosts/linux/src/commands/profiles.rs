@@ -167,6 +167,17 @@ fn registers(model: &DriveModel) -> Vec<[String; 3]> {
             Fact::Control(Meaning::Once, pattern) => {
                 Some(row(pattern.register, "never repeated", test(pattern, "are")))
             }
+            Fact::Control(Meaning::Trip, pattern) => {
+                Some(row(pattern.register, "trips the drive", test(pattern, "are")))
+            }
+            Fact::Release(write) => Some(row(
+                write.register,
+                "released",
+                format!("0x{:04X} after the gateway's own stop", write.value),
+            )),
+            Fact::Alias(span, of) => {
+                Some(row(span.first, "alias", format!("of 0x{of:04X}, to 0x{:04X}", span.last)))
+            }
             Fact::Volatile(span) => Some(row(span.first, "held in RAM", format!("to 0x{:04X}", span.last))),
             _ => None,
         })

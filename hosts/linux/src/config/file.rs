@@ -54,6 +54,7 @@ pub(super) struct Line {
     pub(super) format: Option<Format>,
     pub(super) echo: Switch,
     pub(super) rs485: Switch,
+    pub(super) broadcast_stop: Switch,
     pub(super) poll_ms: Integer,
     pub(super) timeout_ms: Integer,
     pub(super) max_refresh_ms: Integer,

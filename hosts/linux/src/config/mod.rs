@@ -57,6 +57,7 @@ pub(crate) struct Line {
     pub(crate) format: Format,
     pub(crate) echo: bool,
     pub(crate) rs485: bool,
+    pub(crate) broadcast_stop: bool,
     pub(crate) poll_period: Duration,
     pub(crate) timeout: Option<Duration>,
     pub(crate) max_refresh: Option<Duration>,
@@ -178,7 +179,12 @@ impl Line {
 
     /// A new scheduler for this line's stations.
     pub(crate) fn scheduler(&self, stations: &[engine::Station<Box<dyn Plugin>>]) -> engine::Line {
-        engine::Line::new(stations, self.wire(), self.poll_period)
+        let line = engine::Line::new(stations, self.wire(), self.poll_period);
+        match self.endpoint {
+            Endpoint::Tcp(_) => line.behind_server(),
+            Endpoint::Serial(_) if self.broadcast_stop => line.with_broadcast_stop(),
+            Endpoint::Serial(_) => line,
+        }
     }
 }
 

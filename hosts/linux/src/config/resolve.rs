@@ -6,6 +6,7 @@ use crate::library::Library;
 use dpgate_core::dp::RATES;
 use dpgate_core::engine::StationSettings;
 use dpgate_core::plugin::{MasterLoss, Setup};
+use dpgate_core::profile::{Action, Limit};
 use dpgate_core::time::Duration;
 use dpgate_profiles::DriveModel;
 use dpgate_profiles::lenient::Number;
@@ -295,6 +296,9 @@ fn line(table: &Table<'_>, name: String, raw: file::Line, members: &[&Station]) 
             table.error("baud", format!("{baud} is no usual Modbus rate; use one of {}", list(MODBUS_RATES)))
         );
     }
+    if raw.broadcast_stop.0 {
+        check_broadcast(&endpoint, members).map_err(|problem| table.error("broadcast_stop", problem))?;
+    }
     Ok(Line {
         name,
         endpoint,
@@ -302,11 +306,50 @@ fn line(table: &Table<'_>, name: String, raw: file::Line, members: &[&Station]) 
         format,
         echo: raw.echo.0,
         rs485: raw.rs485.0,
+        broadcast_stop: raw.broadcast_stop.0,
         poll_period: table.millis("poll_ms", raw.poll_ms, 0..=60_000)?.unwrap_or_default(),
         timeout: table.millis("timeout_ms", raw.timeout_ms, 10..=10_000)?,
         max_refresh: table.millis("max_refresh_ms", raw.max_refresh_ms, 1..=600_000)?,
         max_stop: table.millis("max_stop_ms", raw.max_stop_ms, 1..=600_000)?,
     })
+}
+
+/// Every drive acts on a broadcast, and what stops one kind may start another.
+fn check_broadcast(endpoint: &Endpoint, members: &[&Station]) -> Result<(), String> {
+    if let Endpoint::Tcp(_) = endpoint {
+        return Err(
+            "a Modbus TCP server may not pass a broadcast on; remove broadcast_stop, or use a serial port"
+                .into(),
+        );
+    }
+    let named = |station: &Station| format!("stations.{} ({})", station.name, station.model.name());
+    let first = members[0];
+    if let Some(other) = members.iter().find(|other| stop_writes(other) != stop_writes(first)) {
+        return Err(format!(
+            "{} stops on {} and {} on {}, and one drive's stop may start another; remove broadcast_stop, or give each kind of drive a line of its own",
+            named(first),
+            stop_writes(first),
+            named(other),
+            stop_writes(other)
+        ));
+    }
+    match members.iter().find(|station| station.model.profile().limit(Limit::Broadcast) == 0) {
+        Some(deaf) => Err(format!(
+            "the profile of {} does not say that the drive obeys broadcasts; remove broadcast_stop or, if its manual says so, extend the profile with limits.broadcast = true",
+            named(deaf)
+        )),
+        None => Ok(()),
+    }
+}
+
+/// All that goes on the wire for a stop, such as `0x2000 = 0x0001 by function 6`.
+fn stop_writes(station: &Station) -> String {
+    let profile = station.model.profile();
+    let writes: Vec<String> = profile
+        .steps(Action::Stop)
+        .map(|write| format!("0x{:04X} = 0x{:04X}", write.register, write.value))
+        .collect();
+    format!("{} by function {}", writes.join(", "), profile.limit(Limit::WriteFunction))
 }
 
 /// The line's rate or format: the config's, or else the default that all its drives share.

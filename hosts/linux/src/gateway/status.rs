@@ -50,7 +50,8 @@ impl LineStatus {
         let elapsed = (now - self.taken_at).as_micros() as f64;
         let spent = busy.as_micros().saturating_sub(self.busy.as_micros()) as f64;
         self.load = (self.load * SMOOTHED_OVER_MICROS + spent) / (SMOOTHED_OVER_MICROS + elapsed);
-        (self.busy, self.taken_at) = (busy, now);
+        self.busy = busy;
+        self.taken_at = now;
     }
 }
 

@@ -111,6 +111,15 @@ impl Watch {
                     ),
                 );
             }
+            if counters.foreign_requests > 0 {
+                hint(
+                    "second master on ",
+                    name,
+                    format_args!(
+                        "line {name}: a second Modbus master sends requests on it, which collide with the gateway's; disconnect that HMI, PC or gateway, or give it a port of its own on the drive"
+                    ),
+                );
+            }
             if counters.missing_echoes >= MISSING_ECHOES_TO_TELL {
                 hint(
                     "no echo of ",

@@ -176,7 +176,8 @@ impl DpPort {
             termios.c_iflag |= libc::INPCK | libc::PARMRK;
             termios.c_iflag &= !(libc::IGNPAR | libc::ISTRIP | libc::IGNBRK | libc::BRKINT);
             // A read returns with the first byte, or after 100 ms: one system call for both.
-            (termios.c_cc[libc::VMIN], termios.c_cc[libc::VTIME]) = (0, 1);
+            termios.c_cc[libc::VMIN] = 0;
+            termios.c_cc[libc::VTIME] = 1;
             termios.set(port.as_raw_fd())?;
             port.clear(ClearBuffer::Input)?;
             ioctl::duplicate(&port)

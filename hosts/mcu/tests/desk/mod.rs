@@ -177,7 +177,8 @@ impl OutputPin for Port {
 
     fn set_high(&mut self) -> Result<(), Infallible> {
         let (mut wire, now) = self.wire();
-        (wire.driving_since, wire.last_start) = (Some(now), now);
+        wire.driving_since = Some(now);
+        wire.last_start = now;
         Ok(())
     }
 }

@@ -129,11 +129,13 @@ impl Bus {
                 slave.exchange(party, data, true)
             }
             Some(sap::SET_PRM) => {
-                (cyclic, *slave) = (false, Slave { epoch: slave.epoch + 1, ..Slave::default() });
+                cyclic = false;
+                *slave = Slave { epoch: slave.epoch + 1, ..Slave::default() };
                 slave.set_parameters(party, data)
             }
             Some(sap::CHK_CFG) => {
-                (cyclic, slave.plugin) = (false, None);
+                cyclic = false;
+                slave.plugin = None;
                 slave.module = description(party).and_then(|description| description.module_for(data));
                 vec![module(party, data)]
             }

@@ -201,7 +201,8 @@ impl Decoder {
         let (stamp, name) = (Some((packet.at, packet.direction)), interface.name.clone());
         if packet.dropped > 0 {
             // What was asked last may have been answered in the gap.
-            (interface.dp.asked, interface.modbus.asked) = (None, None);
+            interface.dp.asked = None;
+            interface.modbus.asked = None;
             let text = format!(
                 "gap: {} reads or writes were not recorded, because the file was too slow",
                 packet.dropped

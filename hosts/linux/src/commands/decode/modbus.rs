@@ -7,6 +7,9 @@ use crate::legend::{self, hex};
 use dpgate_core::profile::{Action, Fact, Flag, Meaning, Quantity, Scaled, Write};
 use dpgate_profiles::DriveModel;
 
+/// The unit that every drive obeys and none answers for.
+const BROADCAST: u8 = 0;
+
 #[derive(Default)]
 pub(super) struct Line {
     pub(super) asked: Option<Asked>,
@@ -36,15 +39,21 @@ impl Line {
     ) -> (Option<Remark>, Remark) {
         let [body @ .., _, _] = frame else { return (None, Remark::once(hex(frame))) };
         let &[unit, function, ref data @ ..] = body else { return (None, Remark::once(hex(frame))) };
-        let party = terms.drive(line.map(|(name, _)| name), unit);
-        let who = format!("unit {}", party.label(unit));
+        let name = line.map(|(name, _)| name);
+        let party = if unit == BROADCAST { terms.any_drive(name) } else { terms.drive(name, unit) };
+        let who = if unit == BROADCAST {
+            "unit 0 (broadcast)".into()
+        } else {
+            format!("unit {}", party.label(unit))
+        };
         let is_copy = self.asked.as_ref().is_some_and(|asked| asked.body == body);
         // Some functions are acknowledged with a copy of their request.
-        let copied = matches!(function, 0x05 | 0x06 | 0x08);
+        let is_single = matches!(function, 0x05 | 0x06 | 0x08);
+        let copied = is_single && unit != BROADCAST;
         let has_request_shape = match function {
             0x01..=0x04 => data.len() == 4,
             0x0F | 0x10 => data.len() > 4,
-            _ => copied,
+            _ => is_single,
         };
         match line.map(|(_, direction)| direction) {
             Some(Direction::Received) if is_copy && !copied => {
@@ -54,7 +63,7 @@ impl Line {
             None if copied && is_copy => {}
             _ if has_request_shape => {
                 let (asked, remark) = request(body, who, party);
-                let missed = self.asked.replace(asked).filter(|asked| asked.body[0] != 0);
+                let missed = self.asked.replace(asked).filter(|asked| asked.body[0] != BROADCAST);
                 let missed = missed.map(|asked| {
                     Remark::on(asked.outcome, format!("{}: no reply to {}", asked.who, asked.what))
                 });

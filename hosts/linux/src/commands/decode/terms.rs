@@ -67,7 +67,8 @@ impl Terms {
             }
             let setup = model.as_ref().map(|model| {
                 let mut setup = Setup::new(model.profile(), *address);
-                (setup.options, setup.reference) = (note.options.clone().leak(), note.reference);
+                setup.options = note.options.clone().leak();
+                setup.reference = note.reference;
                 setup
             });
             self.stations.push(Party { note: Some(note.clone()), model, plugin, setup });
@@ -82,6 +83,12 @@ impl Terms {
     /// Pasted bytes have no line, so their unit has to be the only one of its number.
     pub(super) fn drive(&self, line: Option<&str>, unit: u8) -> &Party {
         self.only(|note| note.unit == unit && line.is_none_or(|line| note.line == line))
+    }
+
+    /// Any drive of the line: the gateway broadcasts only what means the same to them all.
+    pub(super) fn any_drive(&self, line: Option<&str>) -> &Party {
+        let is_on_line = |party: &&Party| party.note.as_ref().is_some_and(|note| Some(&*note.line) == line);
+        self.stations.iter().find(is_on_line).unwrap_or(&self.anyone)
     }
 
     fn only(&self, fits: impl Fn(&StationNote) -> bool) -> &Party {

@@ -74,7 +74,8 @@ impl Transcript {
                 self.said.clear();
             }
             if self.said.insert((wire.clone(), topic), remark.lines.clone()).as_ref() == Some(&remark.lines) {
-                (self.folded, self.last_folded_at) = (self.folded + 1, stamp.map(|(at, _)| at));
+                self.folded += 1;
+                self.last_folded_at = stamp.map(|(at, _)| at);
                 return;
             }
         }

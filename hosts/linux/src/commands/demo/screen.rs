@@ -66,7 +66,8 @@ impl Screen {
         if line == self.shown || !(always || self.shown_at.elapsed() >= PLAIN_EVERY) {
             return Ok(());
         }
-        (self.shown, self.shown_at) = (line, Instant::now());
+        self.shown = line;
+        self.shown_at = Instant::now();
         print(self.stamped("motor", &self.shown))
     }
 }

@@ -60,6 +60,7 @@ impl Connection {
             format,
             echo: self.echo,
             rs485: self.rs485,
+            broadcast_stop: false,
             poll_period: Duration::ZERO,
             timeout: None,
             max_refresh: None,
