@@ -32,6 +32,8 @@ pub enum Event {
     ReadRefused(u16, u8),
     /// A one-shot command got no reply and is not repeated; the drive may or may not have obeyed.
     Unconfirmed(Write),
+    /// The line is so busy that some input or output of this station is late.
+    Overdue,
 }
 
 /// Why a station has no valid outputs.

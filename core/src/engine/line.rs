@@ -168,7 +168,7 @@ impl Line {
 
     /// Chooses the next request. Call it after [`Station::exchange`], so that it knows the latest.
     pub fn next<P: Plug>(&mut self, stations: &mut [Station<P>], now: Instant) -> Next {
-        let wake = stations.iter().map(Station::wake_at).min().unwrap_or(Instant::NEVER);
+        let mut wake = stations.iter().map(Station::wake_at).min().unwrap_or(Instant::NEVER);
         if self.under_way.is_some() {
             return Next::Wait(wake);
         }
@@ -177,8 +177,15 @@ impl Line {
         if now < free_at {
             return Next::Wait(wake.min(free_at));
         }
-        stations.iter_mut().for_each(|station| station.peer.mind_silence(self.gap, now));
-        let survey = Survey::of(stations.iter().map(|station| &station.peer), self.wire, self.gap);
+        let survey =
+            Survey::of(stations.iter().map(|station| &station.peer), self.wire, self.gap, self.poll_period);
+        for station in stations.iter_mut() {
+            let (due_at, has_changed) = station.peer.mind_time(self.gap, survey.patience(), now);
+            wake = wake.min(if has_changed { now } else { due_at });
+            if has_changed {
+                station.note_turn();
+            }
+        }
         let is_mid_stop = stations.iter().any(|station| station.peer.rest_of_stop().is_some());
         if !is_mid_stop && let Some(operation) = self.broadcast.next(stations) {
             self.under_way = Some(UnderWay::Broadcast(now));

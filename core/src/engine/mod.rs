@@ -20,6 +20,7 @@ mod outbox;
 mod peer;
 mod polls;
 mod queue;
+mod releases;
 mod replies;
 mod setbacks;
 mod slot;

@@ -6,6 +6,7 @@ use super::command::{Command, Kind};
 use super::facts::Facts;
 use super::latch::Latch;
 use super::queue::{Entry, Fate, Origin, Queue, Stamp};
+use super::releases::Releases;
 use super::setbacks::{Setbacks, Verdict};
 use super::slot::{Delivery, Slot};
 use crate::event::Event;
@@ -60,8 +61,7 @@ pub(super) struct Outbox {
     stamp: Stamp,
     /// When the drive may last have restarted unseen.
     restarted: Stamp,
-    /// One bit for each of the profile's releases whose register may hold something else.
-    switched_on: u8,
+    releases: Releases,
 }
 
 /// What goes in.
@@ -199,11 +199,14 @@ impl Outbox {
 
     /// Queues the writes that switch off what has been switched on, or with `all`, what may have been.
     pub(super) fn push_releases(&mut self, all: bool, facts: &Facts) {
-        for (write, bit) in facts.releases().zip(0..u8::BITS) {
-            if all || self.switched_on >> bit & 1 != 0 {
-                self.push(Command::plain(write, Kind::Release), Origin::Gateway, Setbacks::default(), facts);
-            }
+        self.releases.owe(all, facts);
+        for write in self.releases.owed(facts) {
+            self.push_release(write, Setbacks::default(), facts);
         }
+    }
+
+    fn push_release(&mut self, write: Write, setbacks: Setbacks, facts: &Facts) {
+        self.push(Command::plain(write, Kind::Release), Origin::Gateway, setbacks, facts);
     }
 
     /// The outputs no longer count. What waits is dropped, but for what switches off, and for resets
@@ -211,7 +214,10 @@ impl Outbox {
     pub(super) fn close(&mut self, keep_resets: bool) {
         let least = if keep_resets { Kind::Reset } else { Kind::Release };
         self.queue.keep(|entry| !entry.is_repeat() && entry.command.kind >= least);
-        self.slots.iter_mut().for_each(|slot| slot.setbacks = Setbacks::default());
+        for slot in &mut self.slots {
+            slot.setbacks = Setbacks::default();
+            slot.waiting_since = None;
+        }
     }
 
     /// Even a one-shot command is new when it comes again.
@@ -236,13 +242,21 @@ impl Outbox {
         for index in 0..self.slots.len() {
             let slot = &self.slots[index];
             if which(slot) && slot.delivery == Delivery::Held && slot.volatile && !slot.once {
-                self.repeat(slot.write.register, facts);
+                self.repeat_output(slot.write.register, facts);
             }
         }
     }
 
-    /// Sends an unchanged output again.
-    pub(super) fn repeat(&mut self, register: u16, facts: &Facts) {
+    /// Does what [`next_repeat`](Self::next_repeat) has offered.
+    pub(super) fn repeat(&mut self, write: Write, facts: &Facts) {
+        if self.releases.next(facts) == Some(write) {
+            self.push_release(write, self.releases.setbacks, facts);
+        } else {
+            self.repeat_output(write.register, facts);
+        }
+    }
+
+    fn repeat_output(&mut self, register: u16, facts: &Facts) {
         let Some(slot) = self.slot(register) else { return };
         let taken_or_stop = |kind: &Kind| slot.delivery == Delivery::Held || matches!(kind, Kind::Stop(_));
         let Some(kind) = slot.kind.filter(taken_or_stop) else {
@@ -318,7 +332,7 @@ impl Outbox {
         Some((Output::Step(command.step(entry.step, facts), entry), entry.step + 1 < command.writes))
     }
 
-    /// The unchanged output that is next to be repeated, and when. One that the drive has refused for
+    /// The unchanged output or failed release that is next to be repeated, and when. One that the drive has refused for
     /// long is `chronic`. A refused write wears nothing, so it need not be volatile.
     pub(super) fn next_repeat(&self, gate: Gate, chronic: bool, facts: &Facts) -> Option<(Instant, Write)> {
         let may_start = gate == Gate::All && !self.blocks_starts(facts);
@@ -328,8 +342,11 @@ impl Outbox {
             wants && !slot.once && slot.setbacks.is_chronic() == chronic && (may_start || !slot.starts())
         };
         let slots = self.slots.iter().filter(|_| gate != Gate::Stops);
-        let oldest = slots.filter(repeatable).min_by_key(|slot| slot.tried_at)?;
-        Some((oldest.tried_at + REPEAT_AFTER, oldest.write))
+        let release = self.releases.next(facts).filter(|_| self.releases.setbacks.is_chronic() == chronic);
+        let release = release.map(|write| (self.releases.tried_at, write));
+        let outputs = slots.filter(repeatable).map(|slot| (slot.tried_at, slot.write));
+        let (tried_at, write) = outputs.chain(release).min_by_key(|&(tried_at, _)| tried_at)?;
+        Some((tried_at + REPEAT_AFTER, write))
     }
 
     /// A start needs its setpoints and modes. A card goes on without one that the drive has refused.
@@ -360,8 +377,15 @@ impl Outbox {
 
     /// The register's output is on its way to the drive.
     pub(super) fn is_sending(&self, register: u16) -> bool {
-        let is_on_its_way = |slot: &Slot| is_pending(slot) || slot.delivery == Delivery::Queued;
         self.slots.iter().any(|slot| slot.write.register == register && is_on_its_way(slot))
+    }
+
+    /// Since when the output that has waited longest has.
+    pub(super) fn waiting_since(&mut self, now: Instant) -> Option<Instant> {
+        for slot in &mut self.slots {
+            slot.waiting_since = is_on_its_way(slot).then(|| slot.waiting_since.unwrap_or(now));
+        }
+        self.slots.iter().filter_map(|slot| slot.waiting_since).min()
     }
 
     /// A stop or a release waits.
@@ -414,11 +438,7 @@ impl Outbox {
                 slot.delivery = Delivery::Spent;
             }
         }
-        for (release, bit) in facts.releases().zip(0..u8::BITS) {
-            if release.register == write.register && release != write {
-                self.switched_on |= 1 << bit;
-            }
-        }
+        self.releases.begin(write, facts);
         self.next_stamp()
     }
 
@@ -435,13 +455,11 @@ impl Outbox {
     ) {
         if verdict == Verdict::Done {
             self.latch.written(write, facts);
-            for (_, bit) in facts.releases().zip(0..u8::BITS).filter(|(release, _)| *release == write) {
-                self.switched_on &= !(1 << bit);
-            }
         }
         let Some(slot) = self.slot(write.register) else { return };
         if verdict == Verdict::Done && (slot.write == write || is_own) {
             slot.written = stamp;
+            slot.waiting_since = None;
         }
         if verdict == Verdict::Busy && slot.write == write && slot.delivery == Delivery::Spent {
             slot.delivery = Delivery::Queued;
@@ -450,7 +468,7 @@ impl Outbox {
             return;
         }
         slot.written = 0;
-        if slot.delivery == Delivery::Held && gate != Gate::Stops && !slot.once {
+        if matches!(slot.delivery, Delivery::Held | Delivery::Failed) && gate != Gate::Stops && !slot.once {
             slot.delivery = Delivery::Due;
         }
     }
@@ -464,6 +482,9 @@ impl Outbox {
         now: Instant,
         facts: &Facts,
     ) -> Option<Event> {
+        if let Output::Value(write) | Output::Step(write, _) = output {
+            self.releases.finish(write, verdict, now, facts);
+        }
         match output {
             Output::Value(write) => {
                 let code = self.slot(write.register)?.finish_write(write, verdict, now)?;
@@ -502,7 +523,8 @@ impl Outbox {
             self.queue.get_mut(entry.stamp)?.setbacks = setbacks;
             return None;
         };
-        let known = self.slot(entry.command.last.register).and_then(|slot| slot.setbacks.problem());
+        let shown = self.slot(entry.command.last.register).and_then(|slot| slot.setbacks.problem());
+        let known = entry.setbacks.problem().or(shown);
         self.conclude(entry, setbacks);
         (known != Some(code) && entry.origin != Origin::Pkw).then_some(Event::WriteRefused(write, code))
     }
@@ -563,6 +585,10 @@ impl Outbox {
 /// A setpoint that has to be written, or read back.
 fn is_pending(slot: &Slot) -> bool {
     slot.is_setpoint() && matches!(slot.delivery, Delivery::Due | Delivery::Unsure { .. })
+}
+
+fn is_on_its_way(slot: &Slot) -> bool {
+    is_pending(slot) || slot.delivery == Delivery::Queued
 }
 
 fn output_of(slot: &Slot) -> Output {

@@ -16,6 +16,7 @@ use super::obedience::Obedience;
 use super::outbox::{Gate, Outbox};
 use super::polls::Polls;
 use super::replies::{LateReplies, Pace};
+use super::setbacks::BUSY;
 use super::stop::{self, Stop};
 use super::{StationSettings, Tally};
 use crate::event::Event;
@@ -41,6 +42,10 @@ pub(super) struct Peer {
     pace: Pace,
     late: LateReplies,
     turns: attempt::Turns,
+    /// Since when the oldest input has waited for its read.
+    inputs_since: Option<Instant>,
+    /// The line has had no time for some input or output, for so long that the PLC is told.
+    overdue: bool,
     tally: Tally,
     pub(super) events: Events,
 }
@@ -77,6 +82,8 @@ impl Peer {
             pace: Pace::default(),
             late: LateReplies::default(),
             turns: attempt::Turns::default(),
+            inputs_since: None,
+            overdue: false,
             tally: Tally::default(),
             events: Events::default(),
         }
@@ -157,11 +164,36 @@ impl Peer {
         self.settle(now);
     }
 
-    /// Call before the drive is offered a turn.
-    pub(super) fn mind_silence(&mut self, gap: Duration, now: Instant) {
+    /// Call before the drive is offered a turn. Inputs and outputs may wait for `patience`.
+    ///
+    /// Returns when to call again at the latest, and whether the link's status has changed.
+    pub(super) fn mind_time(&mut self, gap: Duration, patience: Duration, now: Instant) -> (Instant, bool) {
         if now > self.turns.answered_at + SHORTEST_RESTART + gap {
             self.outbox.suspect_restart();
         }
+        self.inputs_since = if self.health.is_lost() { None } else { self.polls.waiting_since(now) };
+        let outputs_since = if self.obeyed { self.outbox.waiting_since(now) } else { None };
+        let due_at = self
+            .inputs_since
+            .into_iter()
+            .chain(outputs_since)
+            .min()
+            .map_or(Instant::NEVER, |since| since + patience);
+        let overdue = now >= due_at;
+        let has_changed = core::mem::replace(&mut self.overdue, overdue) != overdue;
+        if has_changed && overdue && self.health.is_present() {
+            self.events.tell(Event::Overdue);
+        }
+        (if overdue { Instant::NEVER } else { due_at }, has_changed)
+    }
+
+    pub(super) fn inputs_since(&self) -> Option<Instant> {
+        self.inputs_since
+    }
+
+    /// PKW has written over an output, which has to be put back.
+    pub(super) fn is_overwritten(&self) -> bool {
+        self.turns.overwritten.is_some()
     }
 
     pub(super) fn health(&self) -> Health {
@@ -194,9 +226,15 @@ impl Peer {
         self.polls.has_unread()
     }
 
+    /// Some read is refused or ignored, so the diagnosis marks the inputs.
+    pub(super) fn has_unreadable(&self) -> bool {
+        self.polls.problem().is_some()
+    }
+
     pub(super) fn link(&self) -> Link {
-        let problem = || self.stop.refusal().or(self.outbox.problem()).or(self.polls.problem());
-        self.health.link().or_else(|| problem().map(Link::Exception)).unwrap_or(Link::Good)
+        let refusal = || self.stop.refusal().or(self.outbox.problem()).or(self.polls.problem());
+        let overdue = self.overdue.then_some(BUSY);
+        self.health.link().or_else(|| refusal().or(overdue).map(Link::Exception)).unwrap_or(Link::Good)
     }
 
     /// What a plugin is shown.

@@ -51,12 +51,14 @@ struct Block {
     count: u8,
     purpose: Purpose,
     age: Age,
+    /// When it was last read, or first waited for; `None` until the clock has been seen.
+    read_at: Option<Instant>,
     setbacks: Setbacks,
 }
 
 impl Block {
     fn new(first: u16, count: u8, purpose: Purpose) -> Self {
-        Self { first, count, purpose, age: Age::Stale, setbacks: Setbacks::default() }
+        Self { first, count, purpose, age: Age::Stale, read_at: None, setbacks: Setbacks::default() }
     }
 
     fn operation(&self) -> Operation {
@@ -318,7 +320,10 @@ impl Polls {
         if verdict != Verdict::Done && block.setbacks.problem().is_none() {
             return None;
         }
-        block.age = Age::Fresh;
+        block.read_at = Some(began);
+        if verdict == Verdict::Done {
+            block.age = Age::Fresh;
+        }
         let block = *block;
         self.store(&block, if verdict == Verdict::Done { values } else { &[] });
 
@@ -358,6 +363,7 @@ impl Polls {
     pub(super) fn forget(&mut self) {
         for block in &mut self.blocks {
             block.age = Age::Unread;
+            block.read_at = None;
             block.setbacks = Setbacks::default();
         }
         self.registers.iter_mut().for_each(|register| register.refused = None);
@@ -370,7 +376,14 @@ impl Polls {
     }
 
     pub(super) fn is_fresh(&self) -> bool {
-        self.round().iter().all(|block| block.age == Age::Fresh || block.is_set_aside())
+        self.round().iter().all(|block| block.age == Age::Fresh || block.setbacks.problem().is_some())
+    }
+
+    /// Since when the oldest input has waited, of those whose reads the drive does not refuse.
+    pub(super) fn waiting_since(&mut self, now: Instant) -> Option<Instant> {
+        let round = self.blocks.iter_mut().take(self.round_len);
+        let waiting = round.filter(|block| block.is_process_data() && block.setbacks.problem().is_none());
+        waiting.map(|block| *block.read_at.get_or_insert(now)).min()
     }
 
     pub(super) fn has_unread(&self) -> bool {

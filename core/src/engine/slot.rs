@@ -36,6 +36,8 @@ pub(super) struct Slot {
     pub(super) delivery: Delivery,
     pub(super) setbacks: Setbacks,
     pub(super) tried_at: Instant,
+    /// Since when it has been on its way without the drive taking any value.
+    pub(super) waiting_since: Option<Instant>,
     /// When the last write that the drive acknowledged was sent.
     pub(super) written: Stamp,
 }
@@ -51,6 +53,7 @@ impl Slot {
             delivery: Delivery::Due,
             setbacks: Setbacks::default(),
             tried_at: Instant::ZERO,
+            waiting_since: None,
             written: 0,
         }
     }

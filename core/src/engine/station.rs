@@ -183,8 +183,9 @@ impl<P: Plug> Station<P> {
         self.peer.events.take()
     }
 
-    /// The drive has answered, or failed to.
+    /// Something is new about the drive, and the next exchange is due at once.
     pub(super) fn note_turn(&mut self) {
+        self.wake_at = self.now;
         self.questions = Questions::OutputsAndInputs;
     }
 
@@ -398,8 +399,9 @@ impl<P: Plug> Station<P> {
             true => Some(Unread::Outage),
             false => self.unread.filter(|_| self.peer.has_unread()),
         };
-        report.unread = self.unread == Some(Unread::New);
-        if self.unread == Some(Unread::Outage) && !self.peer.health().is_lost() {
+        let unmarked = self.unread.filter(|_| !self.peer.health().is_lost() && !self.peer.has_unreadable());
+        report.unread = unmarked == Some(Unread::New);
+        if unmarked == Some(Unread::Outage) {
             report.diagnosis = self.report.diagnosis;
         }
         self.unpublished |= report != self.report;

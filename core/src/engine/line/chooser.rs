@@ -41,7 +41,9 @@ impl Chooser<'_> {
             .or_else(|| self.find(Class::Stop))
             .or_else(|| self.stop_again())
             .or_else(|| self.echo_check())
+            .or_else(|| self.put_back())
             .or_else(|| self.follow_up())
+            .or_else(|| self.oldest_input())
             .or_else(|| self.find(Class::Search))
             .or_else(|| self.find(Class::Troubled));
         if urgent.is_some() {
@@ -100,12 +102,35 @@ impl Chooser<'_> {
         })
     }
 
+    /// The output that a PKW write has displaced.
+    fn put_back(&self) -> Option<Choice> {
+        let mut overwritten = (0..self.count).filter(|&station| (self.peers)(station).is_overwritten());
+        overwritten.find_map(|station| self.take(station, Class::Output))
+    }
+
+    /// A status read for the drive whose inputs have waited longest, if that is too long.
+    fn oldest_input(&self) -> Option<Choice> {
+        let waiting = (0..self.count).filter(|_| !self.line.exiting).filter_map(|station| {
+            let peer = (self.peers)(station);
+            let since =
+                peer.inputs_since().filter(|&since| self.now >= since + self.survey.input_patience())?;
+            let job = peer.status_read(self.now)?;
+            Some((since, Choice { station, class: Class::Routine, job, breaks_streak: false }))
+        });
+        waiting.min_by_key(|&(since, _)| since).map(|(_, choice)| choice)
+    }
+
+    /// One station's offer, if it is due.
+    fn take(&self, station: usize, class: Class) -> Option<Choice> {
+        let offer = self.offer(station, class).filter(|offer| offer.at <= self.now)?;
+        Some(Choice { station, class, job: offer.job, breaks_streak: false })
+    }
+
     /// The output that the last request led up to.
     fn follow_up(&self) -> Option<Choice> {
         let Last { station, class, .. } = self.line.last.filter(|last| last.leads_on)?;
-        let offer = (self.peers)(station).offer(Class::Output, self.line.poll_period, self.now)?;
-        let class = if class == Class::Repeat { class } else { Class::Output };
-        (offer.at <= self.now).then_some(Choice { station, class, job: offer.job, breaks_streak: false })
+        let choice = self.take(station, Class::Output)?;
+        Some(if class == Class::Repeat { Choice { class, ..choice } } else { choice })
     }
 
     /// The best offer of a class that is due. Among equals the stations take turns.
@@ -137,8 +162,7 @@ impl Chooser<'_> {
 
     /// The drive that has waited longest, but first a sound one whose link watchdog needs feeding.
     fn crowded_rank(&self, peer: &Peer) -> u64 {
-        let is_overdue =
-            peer.health().is_present() && self.now > peer.read_at() + self.survey.usual_refresh();
+        let is_overdue = peer.health().is_present() && self.now > peer.read_at() + self.survey.refresh;
         u64::from(!is_overdue) << 61 | peer.read_at().as_micros()
     }
 
@@ -190,8 +214,7 @@ impl Chooser<'_> {
     pub(super) fn is_hasty(&self, choice: &Choice) -> bool {
         let health = (self.peers)(choice.station).health();
         let other_stop_is_due = || {
-            let is_due =
-                |station, class| self.offer(station, class).is_some_and(|offer| offer.at <= self.now);
+            let is_due = |station, class| self.take(station, class).is_some();
             let mut others = (0..self.count).filter(|&station| station != choice.station);
             others.any(|station| is_due(station, Class::Stop) || is_due(station, Class::StopAgain))
         };

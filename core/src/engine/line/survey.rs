@@ -16,6 +16,8 @@ const HASTY_MARGIN: Duration = Duration::from_millis(2);
 /// What is left of guarantee 1's half second, and of its whole one, if a time-out has just begun.
 const RECENT_SLACK: Duration = Duration::from_millis(120);
 const CHRONIC_SLACK: Duration = Duration::from_millis(500);
+/// What is left of the 2 s of guarantees 4 and 5, likewise.
+const PATIENCE: Duration = Duration::from_millis(1500);
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Survey {
@@ -27,13 +29,20 @@ pub(super) struct Survey {
     /// The parts of that round whose stops are being repeated.
     recent: Duration,
     pub(super) chronic: Duration,
+    /// From one reading of a drive's status to the next, while all is well.
+    pub(super) refresh: Duration,
     missing: usize,
     /// Some drive is not lost, and so has a use for the line's time.
     pub(super) has_sound_drive: bool,
 }
 
 impl Survey {
-    pub(super) fn of<'a>(peers: impl Iterator<Item = &'a Peer> + Clone, wire: Wire, gap: Duration) -> Self {
+    pub(super) fn of<'a>(
+        peers: impl Iterator<Item = &'a Peer> + Clone,
+        wire: Wire,
+        gap: Duration,
+        poll_period: Duration,
+    ) -> Self {
         let mut survey = Self {
             wire,
             gap,
@@ -41,10 +50,15 @@ impl Survey {
             round: Duration::ZERO,
             recent: Duration::ZERO,
             chronic: Duration::ZERO,
+            refresh: Duration::ZERO,
             missing: 0,
             has_sound_drive: false,
         };
+        let mut reads = Duration::ZERO;
         for peer in peers {
+            for read in peer.status_operations() {
+                reads += survey.usual_time(read, peer.usual_delay().unwrap_or(ASSUMED_DELAY));
+            }
             let write = peer.facts.operation(Write { register: 0, value: 0 });
             let stop = survey.usual_time(write, survey.delay_of(peer)) * peer.facts.stop_writes;
             survey.round += stop;
@@ -56,6 +70,8 @@ impl Survey {
             survey.missing += usize::from(peer.health().is_missing());
             survey.has_sound_drive |= !matches!(peer.health(), Health::Lost { .. });
         }
+        // Repeated outputs take up to a fifth of the line.
+        survey.refresh = poll_period.max(reads + reads.part(4));
         survey
     }
 
@@ -72,9 +88,14 @@ impl Survey {
         self.missing > 1
     }
 
-    /// About the time between two reads of a drive while all is well.
-    pub(super) fn usual_refresh(&self) -> Duration {
-        self.round + self.round.part(4)
+    /// How long an input or output may wait before the PLC is told.
+    pub(super) fn patience(&self) -> Duration {
+        PATIENCE + self.refresh * 2
+    }
+
+    /// How long an input may wait before its read goes ahead of changed outputs.
+    pub(super) fn input_patience(&self) -> Duration {
+        PATIENCE.part(2) + self.refresh + self.refresh.part(2)
     }
 
     /// A time-out only a little longer than the drive usually takes.

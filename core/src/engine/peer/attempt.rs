@@ -71,7 +71,7 @@ impl Peer {
     /// Begins a job that was offered. `None` means that there was nothing to it after all.
     pub(in crate::engine) fn begin(&mut self, mut job: Job, hasty: bool, now: Instant) -> Option<Turn> {
         if let Job::Repeat(write) = job {
-            self.outbox.repeat(write.register, &self.facts);
+            self.outbox.repeat(write, &self.facts);
             self.settle(now);
             job = self.next_output()?;
         }
@@ -138,8 +138,7 @@ impl Peer {
         }
         self.settle(now);
         self.turns.overwritten = self.turns.overwritten.filter(|&register| self.outbox.is_sending(register));
-        let leads_on = matches!(turn.job, Job::Output(_, true)) || self.turns.overwritten.is_some();
-        (verdict, leads_on && verdict == Verdict::Done)
+        (verdict, verdict == Verdict::Done && matches!(turn.job, Job::Output(_, true)))
     }
 
     /// What the outcome says of the request, and what of the drive.

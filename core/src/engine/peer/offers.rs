@@ -112,6 +112,13 @@ impl Peer {
         self.turns.rest_of_stop
     }
 
+    /// The next read of the status, if the drive is there and its reply could be believed now.
+    pub(in crate::engine) fn status_read(&self, now: Instant) -> Option<Job> {
+        let (_, poll) = self.polls.status(Duration::ZERO).filter(|_| self.health.is_present())?;
+        let offer = self.believable(Instant::ZERO, Job::Poll(poll));
+        (offer.at <= now).then_some(offer.job)
+    }
+
     /// Any read.
     pub(in crate::engine) fn probe(&self) -> Option<Job> {
         self.polls.probe().map(Job::Poll)

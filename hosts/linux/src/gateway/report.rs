@@ -70,6 +70,11 @@ pub(super) fn describe(event: Event, station: &Station, line: &Line) -> (Level, 
             exception(code),
             model.title()
         ),
+        Event::Overdue => format!(
+            "line {} is overloaded, and the PLC is told that this station's data is late (status 2, code 06); \
+             change outputs less often, raise the line's rate, or move drives to another line",
+            line.name
+        ),
         Event::Unconfirmed(write) => format!(
             "the one-shot command 0x{:04X} to register 0x{:04X} got no reply and is not repeated; check whether the drive obeyed",
             write.value, write.register
