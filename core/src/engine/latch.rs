@@ -20,6 +20,10 @@ impl Latch {
         self.wanted = after(self.wanted, write, facts);
     }
 
+    pub(super) fn is_set_by(write: Write, facts: &Facts) -> bool {
+        fields_set_by(write, facts) != 0
+    }
+
     /// The bits that this word would rely on, if it were the PLC's next.
     pub(super) fn relied_on_by(&self, write: Write, facts: &Facts) -> u16 {
         if facts.latched_fields().all(|field| field.register != write.register) {

@@ -179,7 +179,7 @@ impl Line {
         }
         let survey =
             Survey::of(stations.iter().map(|station| &station.peer), self.wire, self.gap, self.poll_period);
-        for station in stations.iter_mut() {
+        for station in stations.iter_mut().filter(|_| !self.exiting) {
             let (due_at, has_changed) = station.peer.mind_time(self.gap, survey.patience(), now);
             wake = wake.min(if has_changed { now } else { due_at });
             if has_changed {
@@ -224,7 +224,7 @@ impl Line {
                 self.shares.search_at = turn.began + SEARCH_EVERY + survey.chronic * TROUBLED_SHARE;
             }
             Class::Search => self.shares.search_at = turn.began + IDLE_SEARCH_EVERY,
-            Class::Stop | Class::StopAgain | Class::Troubled => {}
+            Class::Stop | Class::StopAgain | Class::LateStatus | Class::Troubled => {}
         }
         if !turn.hasty && survey.is_crowded() {
             self.shares.patient_at = turn.began + PATIENT_EVERY;

@@ -114,7 +114,13 @@ impl Outbox {
             // by then, its slot brings it back.
             self.queue.keep(|entry| entry.command.kind != Kind::Start);
         }
+        if self.slots.iter().any(|slot| slot.delivery == Delivery::StopDue) {
+            self.push_stop(facts);
+        }
         for slot in &mut self.slots {
+            if slot.delivery == Delivery::StopDue {
+                slot.delivery = Delivery::Spent;
+            }
             if slot.delivery == Delivery::Queued && !self.queue.ends_with(slot.write, slot.once) {
                 slot.delivery = Delivery::Due;
             }
@@ -186,7 +192,6 @@ impl Outbox {
         command.once = command.firmness().is_none();
         if gate.passes(command.kind) {
             self.push(command, Origin::Pkw, Setbacks::default(), facts);
-            self.latch.want(write, facts);
         }
         command
     }
@@ -302,7 +307,7 @@ impl Outbox {
         if let Some(slot) = overwritten {
             return Some((output_of(slot), false));
         }
-        let Some(&entry) = self.queue.ready().find(|entry| Some(entry.command) != owed) else {
+        let Some(entry) = self.queue.first(owed) else {
             let oldest = slots().filter(|slot| is_pending(slot)).min_by_key(|slot| slot.tried_at)?;
             return Some((output_of(oldest), false));
         };
@@ -366,13 +371,17 @@ impl Outbox {
         self.queue.firmest_stop()
     }
 
+    pub(super) fn alternative_to(&self, stop: Command) -> Option<Command> {
+        self.queue.alternative_to(stop)
+    }
+
     pub(super) fn holds(&self, command: Command) -> bool {
         self.queue.iter().any(|entry| entry.command == command)
     }
 
     /// Some command waits, other than the stop that is owed.
     pub(super) fn has_commands(&self, owed: Option<Command>) -> bool {
-        self.queue.ready().any(|entry| Some(entry.command) != owed)
+        self.queue.first(owed).is_some()
     }
 
     /// The register's output is on its way to the drive.
@@ -464,12 +473,10 @@ impl Outbox {
         if verdict == Verdict::Busy && slot.write == write && slot.delivery == Delivery::Spent {
             slot.delivery = Delivery::Queued;
         }
-        if is_own || slot.write == write || !verdict.may_have_acted() {
-            return;
-        }
-        slot.written = 0;
-        if matches!(slot.delivery, Delivery::Held | Delivery::Failed) && gate != Gate::Stops && !slot.once {
-            slot.delivery = Delivery::Due;
+        // A stop in the place of another leaves the drive as the outputs want it.
+        let stays_stopped = slot.stands_for_stop() && facts.effect(write).stop;
+        if !is_own && slot.write != write && verdict.may_have_acted() && !stays_stopped {
+            slot.overwrite(gate != Gate::Stops);
         }
     }
 
@@ -510,8 +517,21 @@ impl Outbox {
                         setbacks.give_up();
                     }
                     self.conclude(entry, setbacks);
+                    if entry.origin == Origin::Pkw {
+                        self.latch_parameter(write, facts);
+                    }
                 }
                 is_unconfirmed.then_some(Event::Unconfirmed(write))
+            }
+        }
+    }
+
+    /// What PKW has latched counts for the starts behind it, unless a later word latches something else.
+    fn latch_parameter(&mut self, write: Write, facts: &Facts) {
+        if !self.queue.iter().any(|entry| Latch::is_set_by(entry.command.last, facts)) {
+            self.latch.want(write, facts);
+            for entry in self.queue.iter_mut().filter(|entry| entry.command.kind == Kind::Start) {
+                entry.relies_on = self.latch.relied_on_by(entry.command.last, facts);
             }
         }
     }
@@ -538,9 +558,12 @@ impl Outbox {
     }
 
     /// The owed stop has been taken.
-    pub(super) fn stop_taken(&mut self, stop: Command) {
+    pub(super) fn stop_taken(&mut self, stop: Command, facts: &Facts) {
         if let Some(entry) = self.queue.find(stop) {
             self.queue.settle(entry);
+            if entry.origin == Origin::Pkw {
+                self.latch_parameter(stop.last, facts);
+            }
             self.tell_slot_of_stop(stop, Setbacks::default());
         }
     }

@@ -1,6 +1,6 @@
 //! The commands that wait for the drive, in order.
 
-use super::command::{Command, Kind};
+use super::command::{Command, Firmness, Kind};
 use super::setbacks::Setbacks;
 use crate::profile::Write;
 use heapless::Vec;
@@ -26,7 +26,7 @@ pub(super) enum Fate {
     Open,
     /// It is written again after the commands that it has overtaken.
     Taken,
-    /// It gets one more attempt when the drive has taken the profile's stop, and so is known to listen.
+    /// It takes turns with the profile's stop, and has one last attempt when the drive has taken that.
     Refused,
 }
 
@@ -57,6 +57,10 @@ impl Queue {
         self.0.iter()
     }
 
+    pub(super) fn iter_mut(&mut self) -> impl Iterator<Item = &mut Entry> {
+        self.0.iter_mut()
+    }
+
     pub(super) fn get_mut(&mut self, stamp: Stamp) -> Option<&mut Entry> {
         self.0.iter_mut().find(|entry| entry.stamp == stamp)
     }
@@ -74,8 +78,14 @@ impl Queue {
         }
     }
 
-    /// The entries that may be sent, in order.
-    pub(super) fn ready(&self) -> impl DoubleEndedIterator<Item = &Entry> {
+    /// The first entry that can be sent in its turn, beside the stop that is `owed` and goes its own way.
+    pub(super) fn first(&self, owed: Option<Command>) -> Option<Entry> {
+        let is_owed =
+            |entry: &Entry| owed.is_some_and(|owed| entry.command == owed || entry.command.is_the_stop());
+        self.ready().find(|entry| !is_owed(entry)).copied()
+    }
+
+    fn ready(&self) -> impl DoubleEndedIterator<Item = &Entry> {
         let awaits_stop = self.has_open_stop();
         self.iter().filter(move |entry| !(awaits_stop && entry.fate == Fate::Refused))
     }
@@ -83,6 +93,21 @@ impl Queue {
     /// The profile's stop has yet to be taken.
     pub(super) fn has_open_stop(&self) -> bool {
         self.iter().any(|entry| entry.command.is_the_stop() && entry.fate == Fate::Open && !entry.is_repeat())
+    }
+
+    /// While the drive refuses both the profile's stop and a firmer one: the other of the two.
+    pub(super) fn alternative_to(&self, stop: Command) -> Option<Command> {
+        let is_firmer = |entry: &&Entry| {
+            entry.fate == Fate::Refused && entry.command.firmness() > Some(Firmness::Ordinary)
+        };
+        let firmer =
+            self.iter().filter(is_firmer).map(|entry| entry.command).max_by_key(|command| command.kind)?;
+        let ordinary = self
+            .iter()
+            .map(|entry| entry.command)
+            .find(Command::is_the_stop)
+            .filter(|_| self.has_open_stop())?;
+        if stop == ordinary { Some(firmer) } else { (stop == firmer).then_some(ordinary) }
     }
 
     /// The first of the firmest stops that the drive has yet to get.

@@ -21,6 +21,8 @@ pub(super) enum Delivery {
     Failed,
     /// It has had its one attempt.
     Spent,
+    /// The same, but it is a stop too, and the profile's stop is due in its place.
+    StopDue,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -30,6 +32,7 @@ pub(super) struct Slot {
     pub(super) kind: Option<Kind>,
     /// It acts anew each time, or is a start under [`Facts::starts_once`].
     pub(super) once: bool,
+    hides_stop: bool,
     pub(super) volatile: bool,
     /// A command that the queue has yet to be offered.
     pub(super) is_new: bool,
@@ -48,6 +51,7 @@ impl Slot {
             write,
             kind: facts.effect(write).control.then_some(Kind::Other),
             once: false,
+            hides_stop: false,
             volatile: facts.profile.is_volatile(write.register),
             is_new: true,
             delivery: Delivery::Due,
@@ -66,6 +70,11 @@ impl Slot {
         self.kind == Some(Kind::Start)
     }
 
+    /// It is a stop that cannot be written again, or that the drive will not take.
+    pub(super) fn stands_for_stop(&self) -> bool {
+        self.hides_stop || (self.delivery == Delivery::Failed && matches!(self.kind, Some(Kind::Stop(_))))
+    }
+
     pub(super) fn change_to(&mut self, write: Write) {
         self.write = write;
         self.is_new = true;
@@ -78,17 +87,29 @@ impl Slot {
     /// Notes the command that ends with this register's value.
     pub(super) fn classify(&mut self, command: &Command, facts: &Facts) {
         self.kind = Some(command.kind);
+        self.hides_stop = command.hides_stop(facts);
         self.once = command.once || (facts.starts_once && self.starts());
     }
 
     /// Has the value written again, where that can do no harm.
     pub(super) fn rewrite(&mut self) {
         match self.delivery {
+            Delivery::Held | Delivery::Spent if self.hides_stop => self.delivery = Delivery::StopDue,
             Delivery::Held | Delivery::Failed if self.once => {}
             Delivery::Held if self.is_setpoint() && !self.volatile => {
                 self.delivery = Delivery::Unsure { acknowledged: true };
             }
             Delivery::Held | Delivery::Failed => self.delivery = Delivery::Due,
+            _ => {}
+        }
+    }
+
+    /// Something else has been written to the register. The value is put back if the outputs count.
+    pub(super) fn overwrite(&mut self, counts: bool) {
+        self.written = 0;
+        match self.delivery {
+            Delivery::Held if counts && !self.once => self.delivery = Delivery::Due,
+            _ if counts => self.rewrite(),
             _ => {}
         }
     }

@@ -35,8 +35,10 @@ pub(super) struct Debt {
 pub(super) enum Change {
     /// This stop waits for the drive, which may have been silent or refusing since this time.
     Wanted(Command, Option<Instant>),
-    /// The refused stop gives way to this weaker one, or to none.
+    /// The refused stop gives way to this one, or to none.
     Replaced(Option<Command>),
+    /// The next attempt is made with this other stop, which the drive has refused too.
+    Alternate(Command),
     /// The owed stop was sent at this time, and this came of it.
     Tried(Instant, Verdict),
     /// The drive has acknowledged a stop that was not owed.
@@ -61,6 +63,7 @@ impl Stop {
             (Self::Refused(debt), Change::Replaced(Some(command))) => {
                 Self::Owed(Debt::new(command, debt.since))
             }
+            (Self::Refused(debt), Change::Alternate(command)) => Self::Refused(Debt { command, ..debt }),
             (Self::Refused(_), Change::Replaced(None)) => Self::Unowed,
 
             (

@@ -54,7 +54,10 @@ impl Faults {
                 self.old_code = None;
             } else if drive.fresh {
                 self.trip = None;
-                self.old_code = Some(status.code);
+                // A new code may be that of a trip whose flag has yet to be read.
+                if self.old_code.is_none() || status.code == 0 {
+                    self.old_code = Some(status.code);
+                }
             }
         }
         if drive.start_failed {

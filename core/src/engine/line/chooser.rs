@@ -115,7 +115,7 @@ impl Chooser<'_> {
             let since =
                 peer.inputs_since().filter(|&since| self.now >= since + self.survey.input_patience())?;
             let job = peer.status_read(self.now)?;
-            Some((since, Choice { station, class: Class::Routine, job, breaks_streak: false }))
+            Some((since, Choice { station, class: Class::LateStatus, job, breaks_streak: false }))
         });
         waiting.min_by_key(|&(since, _)| since).map(|(_, choice)| choice)
     }

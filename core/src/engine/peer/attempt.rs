@@ -310,9 +310,13 @@ impl Peer {
         // A firmer stop may have come meanwhile.
         self.stop.debt().filter(|debt| debt.command == command)?;
         let refusal = self.stop.change(stop::Change::Tried(turn.began, verdict), now);
+        if let (Stop::Refused(_), Some(other)) = (self.stop, self.outbox.alternative_to(command)) {
+            self.stop.change(stop::Change::Alternate(other), now);
+            return refusal.map(Event::StopRefused);
+        }
         match self.stop {
             Stop::AtRest(_) => {
-                self.outbox.stop_taken(command);
+                self.outbox.stop_taken(command, &self.facts);
                 core::mem::take(&mut self.events.awaits_stop).then_some(Event::Stopped)
             }
             // The drive may be refusing the PLC's way of saying it.
