@@ -67,6 +67,11 @@ impl DriveView {
         is_news
     }
 
+    /// After a start-up, a loss or a missed request, every output has to go again.
+    pub(super) fn forget_sent(&mut self) {
+        self.sent.clear();
+    }
+
     fn store(&mut self, write: Write) {
         match self.held.iter_mut().find(|held| held.register == write.register) {
             Some(held) => *held = write,

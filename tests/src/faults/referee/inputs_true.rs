@@ -3,7 +3,7 @@
 use super::event::{Event, Fate, Scene, Verdict};
 use crate::faults::Time;
 use crate::faults::manual::Words;
-use crate::faults::manual::profidrive::{self, FAULT, OPERATING, REMOTE, WARNING};
+use crate::faults::manual::profidrive::{self, FAULT, REMOTE};
 use crate::faults::plant::Card;
 use std::collections::VecDeque;
 
@@ -116,11 +116,12 @@ impl InputsTrue {
         // A fault stays until it is acknowledged, so the PLC may see it long after its reason.
         let has_reason = self.fault_at.is_some() || scene.drive.has_ever_tripped;
         require!(!is_new_fault || has_reason, "no fault without a reason", "ZSW1 is {status:04X}");
-        if !shows_fault {
+        if shows_fault {
+            // If the PLC acknowledges it too early, the gateway needs time to find it again.
+            self.status_at = scene.fair;
+            self.untripped_at = scene.fair;
+        } else {
             self.fault_at.take_if(|&mut at| scene.is_overdue(at));
-        }
-        // An acknowledged fault whose cause is not quite over leaves a warning.
-        if !shows_fault && status & (WARNING | OPERATING) != WARNING {
             require!(
                 !scene.is_overdue(self.status_at),
                 "an unreadable status is a fault",

@@ -82,6 +82,11 @@ impl Reach {
         self.refused.contains(&write) || self.failing.iter().any(is_refused)
     }
 
+    /// Whether the last write to a register has failed.
+    pub(super) fn fails_at(&self, register: u16) -> bool {
+        self.failing.iter().any(|failing| failing.is_write && failing.register == register)
+    }
+
     /// Whether it has been busy for so long that this counts as a refusal.
     pub(super) fn has_been_busy(&self, now: Time) -> bool {
         let mut spans = self.failing.iter().filter_map(|failing| failing.busy);

@@ -114,6 +114,9 @@ impl<'a> Watch<'a> {
     pub(super) fn tell(&mut self, event: Event<'_>, line: &mut Line) {
         let fair = line.clock.fair(self.index);
         self.reach.advance(line.clock.now, fair);
+        if matches!(event, Event::StartUp | Event::Loss { .. } | Event::Ended { answered: false, .. }) {
+            self.drive.forget_sent();
+        }
         let all = &mut self.guarantees;
         let mut scene = Scene {
             station: self.station,

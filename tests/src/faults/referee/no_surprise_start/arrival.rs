@@ -46,7 +46,8 @@ impl Arrival {
             }
             Event::Tick if !scene.reach.may_be_lost() => {
                 if let Some(first) = self.waiting.first() {
-                    let is_late = scene.is_overdue(first.since) && scene.is_calm();
+                    let awaits_setpoint = scene.reach.fails_at(scene.station.family.setpoint());
+                    let is_late = scene.is_overdue(first.since) && scene.is_calm() && !awaits_setpoint;
                     require!(
                         !is_late,
                         "a short command arrives",
