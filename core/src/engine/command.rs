@@ -39,8 +39,21 @@ pub(super) struct Command {
 }
 
 impl Command {
+    /// A plugin's writes as commands, each with its own writes. A setpoint is one word like any other.
+    pub(super) fn all_of<'a>(
+        mut writes: &'a [Write],
+        facts: &'a Facts,
+    ) -> impl Iterator<Item = (Self, &'a [Write])> {
+        core::iter::from_fn(move || {
+            let command = Self::first_of(writes, facts)?;
+            let (own, rest) = writes.split_at_checked(command.writes.into())?;
+            writes = rest;
+            Some((command, own))
+        })
+    }
+
     /// The longest action that these writes begin with, or else their first word.
-    pub(super) fn first_of(writes: &[Write], facts: &Facts) -> Option<Self> {
+    fn first_of(writes: &[Write], facts: &Facts) -> Option<Self> {
         let begins = |action: &Action| {
             facts.steps(*action).enumerate().all(|(index, step)| writes.get(index) == Some(&step))
         };
@@ -97,6 +110,11 @@ impl Command {
             Kind::Stop(firmness) => Some(firmness),
             _ => None,
         }
+    }
+
+    /// Whether this write of it must not be made again after an attempt that may have worked.
+    pub(super) fn has_one_attempt_at(&self, write: Write, facts: &Facts) -> bool {
+        self.once && (self.writes == 1 || facts.effect(write).once)
     }
 
     /// It is the profile's ordinary stop.

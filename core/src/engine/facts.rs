@@ -58,6 +58,11 @@ impl Facts {
         self.steps.steps(action)
     }
 
+    /// Whether this is the register of the frequency setpoint.
+    pub(super) fn is_speed(&self, register: u16) -> bool {
+        self.setpoint.is_some_and(|scaled| scaled.register == register)
+    }
+
     pub(super) fn effect(&self, write: Write) -> Effect {
         self.controls.effect(write)
     }

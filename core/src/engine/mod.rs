@@ -17,19 +17,22 @@ mod latch;
 mod line;
 mod obedience;
 mod outbox;
+mod outputs;
 mod peer;
 mod polls;
 mod queue;
 mod releases;
 mod replies;
 mod setbacks;
+mod settings;
 mod slot;
 mod station;
 mod status;
 mod stop;
 
 pub use line::{Line, Next};
-pub use station::{Station, StationSettings};
+pub use settings::StationSettings;
+pub use station::Station;
 pub use status::{Lamp, Tally};
 
 use crate::dp::Slave;

@@ -10,6 +10,7 @@ pub(super) use attempt::Turn;
 pub(super) use offers::{Class, Job, Offer};
 
 use super::channel::{Channel, Route};
+use super::command::Kind;
 use super::facts::Facts;
 use super::health::Health;
 use super::obedience::Obedience;
@@ -17,6 +18,7 @@ use super::outbox::{Gate, Outbox};
 use super::polls::Polls;
 use super::replies::{LateReplies, Pace};
 use super::setbacks::BUSY;
+use super::slot::Slot;
 use super::stop::{self, Stop};
 use super::{StationSettings, Tally};
 use crate::event::Event;
@@ -93,6 +95,7 @@ impl Peer {
         match self.stop {
             _ if !self.obeyed => Gate::Stops,
             Stop::Refused(_) => Gate::AllButStarts,
+            _ if self.outbox.outputs.block_starts(&self.facts) => Gate::AllButStarts,
             _ => Gate::All,
         }
     }
@@ -100,7 +103,7 @@ impl Peer {
     /// Carries a change in one part through to the others.
     pub(super) fn settle(&mut self, now: Instant) {
         self.outbox.queue_due(self.gate(), &self.facts);
-        if let Some(command) = self.outbox.firmest_stop() {
+        if let Some(command) = self.outbox.queue().firmest_stop() {
             let refusing_since = self.turns.refusing_since.filter(|_| self.polls.all_fail());
             self.stop
                 .change(stop::Change::Wanted(command, self.health.silent_since().or(refusing_since)), now);
@@ -108,7 +111,7 @@ impl Peer {
         if let Health::Lost { link, .. } = self.health {
             self.channel.fail(link);
         }
-        self.channel.cancel_unless(|command| self.outbox.holds(command));
+        self.channel.cancel_unless(|command| self.outbox.queue().find(command).is_some());
     }
 
     /// A master is obeyed, again or anew. Its outputs have to follow at once: the ones that the
@@ -126,14 +129,14 @@ impl Peer {
         }
     }
 
-    /// The PLC is in STOP.
+    /// The PLC is in STOP, so even a one-shot command is new when it comes again.
     pub(super) fn forget_commands(&mut self) {
-        self.outbox.forget_commands();
+        self.outbox.outputs.named.clear();
     }
 
     /// Takes what the plugin wants the drive's registers to hold.
     pub(super) fn want(&mut self, writes: &[Write]) {
-        self.outbox.update(writes, &self.facts);
+        self.outbox.outputs.update(writes, &self.facts);
         self.outbox.queue_due(self.gate(), &self.facts);
     }
 
@@ -172,7 +175,7 @@ impl Peer {
             self.outbox.suspect_restart();
         }
         self.inputs_since = if self.health.is_lost() { None } else { self.polls.waiting_since(now) };
-        let outputs_since = if self.obeyed { self.outbox.waiting_since(now) } else { None };
+        let outputs_since = if self.obeyed { self.outbox.outputs.waiting_since(now) } else { None };
         let due_at = self
             .inputs_since
             .into_iter()
@@ -205,12 +208,13 @@ impl Peer {
     }
 
     pub(super) fn owes_stop(&self) -> bool {
-        self.stop.debt().is_some() || self.outbox.is_switching_off()
+        self.stop.debt().is_some() || self.outbox.queue().news().any(|kind| kind >= Kind::Release)
     }
 
     /// Whether the outputs in force run the motor.
     pub(super) fn is_run(&self) -> bool {
-        self.obeyed && self.outbox.names_start()
+        let is_queued = self.outbox.queue().news().any(|kind| kind == Kind::Start);
+        self.obeyed && (is_queued || self.outbox.outputs.slots.iter().any(Slot::starts))
     }
 
     /// How long the drive usually takes to answer; `None` if it never has.
@@ -232,19 +236,20 @@ impl Peer {
     }
 
     pub(super) fn link(&self) -> Link {
-        let refusal = || self.stop.refusal().or(self.outbox.problem()).or(self.polls.problem());
+        let refusal = || self.stop.refusal().or(self.outbox.outputs.problem()).or(self.polls.problem());
         let overdue = self.overdue.then_some(BUSY);
         self.health.link().or_else(|| refusal().or(overdue).map(Link::Exception)).unwrap_or(Link::Good)
     }
 
     /// What a plugin is shown.
     pub(super) fn view(&self) -> Drive<'_> {
+        let has_new_start = self.outbox.queue().news().any(|kind| kind == Kind::Start);
         Drive {
             registers: self.polls.registers(),
             link: self.link(),
             settled: self.obeyed && self.outbox.is_settled(),
-            fresh: self.polls.is_fresh() && !self.health.is_lost() && !self.outbox.has_new_start(),
-            start_failed: self.outbox.has_given_up_start(&self.facts),
+            fresh: self.polls.is_fresh() && !self.health.is_lost() && !has_new_start,
+            start_failed: self.outbox.outputs.have_given_up_start(&self.facts),
             idle: self.obedience.is_idle(),
             status_unreadable: self.polls.is_status_unreadable(),
         }
@@ -252,7 +257,7 @@ impl Peer {
 
     pub(super) fn setpoint(&self) -> Option<i32> {
         let scaled = self.facts.setpoint.filter(|_| self.obeyed)?;
-        self.outbox.wanted(scaled.register).map(|value| scaled.decode(value))
+        self.outbox.outputs.slot(scaled.register).map(|slot| scaled.decode(slot.write.value))
     }
 
     pub(super) fn tally(&self) -> Tally {

@@ -61,8 +61,16 @@ impl Queue {
         self.0.iter_mut()
     }
 
-    pub(super) fn get_mut(&mut self, stamp: Stamp) -> Option<&mut Entry> {
-        self.0.iter_mut().find(|entry| entry.stamp == stamp)
+    /// Changes an entry, unless it has been dropped meanwhile.
+    pub(super) fn change(&mut self, stamp: Stamp, change: impl FnOnce(&mut Entry)) {
+        if let Some(entry) = self.0.iter_mut().find(|entry| entry.stamp == stamp) {
+            change(entry);
+        }
+    }
+
+    /// The kinds of the commands that the drive has not had before.
+    pub(super) fn news(&self) -> impl Iterator<Item = Kind> {
+        self.iter().filter(|entry| !entry.is_repeat()).map(|entry| entry.command.kind)
     }
 
     pub(super) fn newest_for(&self, register: u16) -> Option<&Entry> {
@@ -176,8 +184,8 @@ impl Queue {
         });
         if !self.is_preceded(&own) {
             self.remove(own.stamp);
-        } else if let Some(entry) = self.get_mut(own.stamp) {
-            entry.fate = Fate::Taken;
+        } else {
+            self.change(own.stamp, |entry| entry.fate = Fate::Taken);
         }
     }
 

@@ -84,9 +84,9 @@ impl Setbacks {
         (self.problem.replace(problem) != Some(problem)).then_some(problem)
     }
 
-    /// Ends the attempts, although they have not failed often enough.
-    pub(super) fn give_up(&mut self) {
-        self.problem.get_or_insert(Link::UNANSWERED);
+    /// Of something that got no reply to its only attempt.
+    pub(super) fn given_up() -> Self {
+        Self { problem: Some(Link::UNANSWERED), ..Self::default() }
     }
 
     /// The exception code that the PLC is told.

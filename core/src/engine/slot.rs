@@ -7,6 +7,7 @@ use super::setbacks::{Setbacks, Verdict};
 use crate::profile::Write;
 use crate::time::Instant;
 
+/// Only the methods of [`Slot`] change it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Delivery {
     /// A setpoint has to be written, and a command queued.
@@ -41,7 +42,7 @@ pub(super) struct Slot {
     pub(super) tried_at: Instant,
     /// Since when it has been on its way without the drive taking any value.
     pub(super) waiting_since: Option<Instant>,
-    /// When the last write that the drive acknowledged was sent.
+    /// When the drive was last known to hold one of its values.
     pub(super) written: Stamp,
 }
 
@@ -70,9 +71,18 @@ impl Slot {
         self.kind == Some(Kind::Start)
     }
 
-    /// It is a stop that cannot be written again, or that the drive will not take.
-    pub(super) fn stands_for_stop(&self) -> bool {
-        self.hides_stop || (self.delivery == Delivery::Failed && matches!(self.kind, Some(Kind::Stop(_))))
+    /// A setpoint that has to be written, or read back.
+    pub(super) fn is_pending(&self) -> bool {
+        self.is_setpoint() && matches!(self.delivery, Delivery::Due | Delivery::Unsure { .. })
+    }
+
+    pub(super) fn is_on_its_way(&self) -> bool {
+        self.is_pending() || self.delivery == Delivery::Queued
+    }
+
+    /// The drive has taken it, would lose it in a restart, and can be given it again.
+    pub(super) fn is_held_in_ram(&self) -> bool {
+        self.delivery == Delivery::Held && self.volatile && !self.once
     }
 
     pub(super) fn change_to(&mut self, write: Write) {
@@ -91,21 +101,70 @@ impl Slot {
         self.once = command.once || (facts.starts_once && self.starts());
     }
 
+    /// The queue has been offered a command that writes this register, and may have `taken` it.
+    pub(super) fn offered(&mut self, command: &Command, taken: bool) {
+        self.is_new = false;
+        if taken {
+            // An action's other registers are written with its last one, and never alone.
+            let is_last = self.write.register == command.last.register;
+            self.delivery = if is_last { Delivery::Queued } else { Delivery::Spent };
+        }
+    }
+
+    /// A command that the queue has dropped is due again, unless it is a start that is to be given up.
+    pub(super) fn follow_queue(&mut self, is_dropped: bool, gives_up_starts: bool) {
+        if is_dropped {
+            self.delivery = Delivery::Due;
+        }
+        let is_given_up = self.delivery == Delivery::Due && self.starts() && gives_up_starts;
+        if is_given_up || self.delivery == Delivery::StopDue {
+            self.delivery = Delivery::Spent;
+        }
+    }
+
     /// Has the value written again, where that can do no harm.
     pub(super) fn rewrite(&mut self) {
-        match self.delivery {
-            Delivery::Held | Delivery::Spent if self.hides_stop => self.delivery = Delivery::StopDue,
-            Delivery::Held | Delivery::Failed if self.once => {}
-            Delivery::Held if self.is_setpoint() && !self.volatile => {
-                self.delivery = Delivery::Unsure { acknowledged: true };
-            }
-            Delivery::Held | Delivery::Failed => self.delivery = Delivery::Due,
-            _ => {}
+        self.delivery = match self.delivery {
+            Delivery::Held | Delivery::Spent if self.hides_stop => Delivery::StopDue,
+            Delivery::Held if self.is_setpoint() && !self.volatile => Delivery::Unsure { acknowledged: true },
+            Delivery::Held | Delivery::Failed if !self.once => Delivery::Due,
+            other => other,
+        };
+    }
+
+    /// Has the value repeated. Returns what the queue needs, if it is to take it as a repeat.
+    pub(super) fn repeat(&mut self) -> Option<(Kind, Setbacks)> {
+        // Another command that has failed is due as a whole, as if it were new.
+        let kind = self.kind.filter(|kind| self.delivery == Delivery::Held || matches!(kind, Kind::Stop(_)));
+        self.delivery = if kind.is_some() { Delivery::Queued } else { Delivery::Due };
+        Some((kind?, self.setbacks))
+    }
+
+    /// Notes that some write to the register is sent.
+    pub(super) fn begin_write(&mut self, write: Write, now: Instant, facts: &Facts) {
+        self.tried_at = now;
+        if self.write == write && self.once && facts.effect(write).once {
+            self.delivery = Delivery::Spent;
+        }
+    }
+
+    /// Notes the end of a write of one of its values, which was sent at `stamp`.
+    pub(super) fn note_own_write(&mut self, verdict: Verdict, stamp: Stamp) {
+        if verdict == Verdict::Done {
+            self.written = stamp;
+            self.waiting_since = None;
+        } else if verdict == Verdict::Busy && self.delivery == Delivery::Spent && self.once {
+            self.delivery = Delivery::Queued;
         }
     }
 
     /// Something else has been written to the register. The value is put back if the outputs count.
-    pub(super) fn overwrite(&mut self, counts: bool) {
+    pub(super) fn overwrite(&mut self, write: Write, counts: bool, facts: &Facts) {
+        // A stop in the place of one that cannot be written leaves the drive as the outputs want it.
+        let is_refused_stop = self.delivery == Delivery::Failed && matches!(self.kind, Some(Kind::Stop(_)));
+        if (self.hides_stop || is_refused_stop) && facts.effect(write).stop {
+            return;
+        }
         self.written = 0;
         match self.delivery {
             Delivery::Held if counts && !self.once => self.delivery = Delivery::Due,
@@ -128,26 +187,39 @@ impl Slot {
         news
     }
 
-    /// Takes the end of a read of the register.
-    pub(super) fn finish_check(&mut self, value: Option<u16>, verdict: Verdict, now: Instant) {
-        let Delivery::Unsure { acknowledged } = self.delivery else { return };
-        if value == Some(self.write.value) {
-            self.setbacks = Setbacks::default();
-            self.delivery = Delivery::Held;
-            return;
+    /// Takes the end of a command for this register, which may have been its `present` one.
+    pub(super) fn finish_command(&mut self, present: bool, setbacks: Setbacks) {
+        self.setbacks = setbacks;
+        if present {
+            self.delivery = match setbacks.problem() {
+                None => Delivery::Held,
+                Some(_) if self.once => Delivery::Spent,
+                Some(_) => Delivery::Failed,
+            };
         }
+    }
+
+    /// Takes the end of a read of the register.
+    pub(super) fn finish_check(&mut self, value: Option<u16>, verdict: Verdict, stamp: Stamp, now: Instant) {
+        let acknowledged = match self.delivery {
+            Delivery::Unsure { acknowledged } => acknowledged,
+            Delivery::Held => true,
+            _ => return,
+        };
         if value.is_none() {
             self.setbacks.note(verdict, now);
         }
-        self.delivery = match (value, self.setbacks.problem()) {
-            (Some(_), None) => Delivery::Due,
-            (None, None) => return,
-            (None, Some(_)) if acknowledged => {
-                self.setbacks = Setbacks::default();
-                Delivery::Held
-            }
+        // A register that cannot be read is taken to hold what the drive has acknowledged.
+        let is_unreadable = value.is_none() && self.setbacks.problem().is_some();
+        if value == Some(self.write.value) || (is_unreadable && acknowledged) {
+            self.setbacks = Setbacks::default();
+            self.written = stamp;
+            self.delivery = Delivery::Held;
+        } else if self.setbacks.is_stuck() || is_unreadable {
             // Each further attempt might wear the EEPROM.
-            (_, Some(_)) => Delivery::Spent,
-        };
+            self.delivery = Delivery::Spent;
+        } else if value.is_some() {
+            self.delivery = Delivery::Due;
+        }
     }
 }

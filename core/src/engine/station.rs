@@ -3,49 +3,16 @@
 use super::channel::{Channel, Ticket};
 use super::control::{Change, Control, Duty, Obstacle};
 use super::peer::Peer;
-use super::{Plug, SharedSlave};
+use super::{Plug, SharedSlave, StationSettings};
 use crate::dp::Phase;
 use crate::dp::image::{Entry, News, Pzd, Report, Telegram};
 use crate::dp::slave::Choice;
 use crate::event::{Cause, Event};
 use crate::plugin::{Description, Diagnosis, Layout, MasterLoss, Reads, Refusal, Session, Task, Writes};
-use crate::profile::Profile;
 use crate::time::{Duration, Instant};
 
 /// How long a new gateway waits for a master before it stops the drive.
 const CLAIM_WITHIN: Duration = Duration::from_millis(3000);
-
-/// What the config says of one station's drive side.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct StationSettings {
-    /// The drive.
-    pub profile: Profile<'static>,
-    /// Its Modbus address.
-    pub unit: u8,
-    /// Applies unless the master's parameters say otherwise.
-    pub on_master_loss: MasterLoss,
-    /// Whether PKW may write.
-    pub parameter_writes: bool,
-    /// Overrides the profile's time-out.
-    pub timeout: Option<Duration>,
-    /// Also polls, slowly, every reading of the profile that the plugin does not ask for.
-    pub monitor: bool,
-}
-
-impl StationSettings {
-    /// The defaults: stop on master loss, PKW may write, no monitoring.
-    pub const fn new(profile: Profile<'static>, unit: u8) -> Self {
-        Self {
-            profile,
-            unit,
-            on_master_loss: MasterLoss::Stop,
-            parameter_writes: true,
-            timeout: None,
-            monitor: false,
-        }
-    }
-}
 
 /// Why some input word may not have been read, and so how it is marked.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -137,7 +137,10 @@ impl Peer {
             None => {}
         }
         self.settle(now);
-        self.turns.overwritten = self.turns.overwritten.filter(|&register| self.outbox.is_sending(register));
+        self.turns.overwritten = self
+            .turns
+            .overwritten
+            .filter(|&register| self.outbox.outputs.slot(register).is_some_and(Slot::is_on_its_way));
         (verdict, verdict == Verdict::Done && matches!(turn.job, Job::Output(_, true)))
     }
 
@@ -310,7 +313,7 @@ impl Peer {
         // A firmer stop may have come meanwhile.
         self.stop.debt().filter(|debt| debt.command == command)?;
         let refusal = self.stop.change(stop::Change::Tried(turn.began, verdict), now);
-        if let (Stop::Refused(_), Some(other)) = (self.stop, self.outbox.alternative_to(command)) {
+        if let (Stop::Refused(_), Some(other)) = (self.stop, self.outbox.queue().alternative_to(command)) {
             self.stop.change(stop::Change::Alternate(other), now);
             return refusal.map(Event::StopRefused);
         }
@@ -322,7 +325,7 @@ impl Peer {
             // The drive may be refusing the PLC's way of saying it.
             Stop::Refused(debt) if !command.is_the_stop() => {
                 self.outbox.stop_refused(command, debt.setbacks, &self.facts);
-                self.stop.change(stop::Change::Replaced(self.outbox.firmest_stop()), now);
+                self.stop.change(stop::Change::Replaced(self.outbox.queue().firmest_stop()), now);
                 refusal.map(|code| Event::WriteRefused(command.last, code))
             }
             _ => {

@@ -130,8 +130,12 @@ impl Peer {
         self.polls.all_fail() && self.turns.refusing_since.is_some()
     }
 
+    fn owed_stop(&self) -> Option<Command> {
+        self.stop.debt().map(|debt| debt.command)
+    }
+
     fn stop_offer(&self) -> Option<Offer> {
-        let job = Job::Stop { command: self.stop.debt()?.command, step: 0, failure: None };
+        let job = Job::Stop { command: self.owed_stop()?, step: 0, failure: None };
         Some(Offer { at: Instant::ZERO, job })
     }
 
@@ -145,8 +149,8 @@ impl Peer {
     }
 
     pub(super) fn next_output(&self) -> Option<Job> {
-        let owed = self.stop.debt().map(|debt| debt.command);
-        let (output, leads_on) = self.outbox.next(self.gate(), owed, self.turns.overwritten, &self.facts)?;
+        let (output, leads_on) =
+            self.outbox.next(self.gate(), self.owed_stop(), self.turns.overwritten, &self.facts)?;
         self.stop.admits_other_writes().then_some(Job::Output(output, leads_on))
     }
 
@@ -156,8 +160,8 @@ impl Peer {
 
     fn repeat_offer(&self, chronic: bool) -> Option<Offer> {
         let (at, write) = self.outbox.next_repeat(self.gate(), chronic, &self.facts)?;
-        let is_idle = self.stop.admits_other_writes()
-            && !self.outbox.has_commands(self.stop.debt().map(|debt| debt.command));
+        let is_idle =
+            self.stop.admits_other_writes() && self.outbox.queue().first(self.owed_stop()).is_none();
         is_idle.then(|| self.believable(at, Job::Repeat(write)))
     }
 

@@ -1,0 +1,107 @@
+//! The outputs as they are now: the plugin's last answer, with a slot for each register in it.
+
+use super::command::{Command, Kind};
+use super::facts::Facts;
+use super::setbacks::Setbacks;
+use super::slot::{Delivery, Slot};
+use crate::plugin::Writes;
+use crate::profile::Write;
+use crate::time::Instant;
+use heapless::Vec;
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Outputs {
+    pub(super) named: Vec<Write, { Writes::CAPACITY }>,
+    pub(super) slots: Vec<Slot, { Writes::CAPACITY }>,
+}
+
+impl Outputs {
+    pub(super) fn slot(&self, register: u16) -> Option<&Slot> {
+        self.slots.iter().find(|slot| slot.write.register == register)
+    }
+
+    pub(super) fn slot_mut(&mut self, register: u16) -> Option<&mut Slot> {
+        self.slots.iter_mut().find(|slot| slot.write.register == register)
+    }
+
+    /// Takes the plugin's wishes. What has changed is due, and what is no longer named is forgotten.
+    pub(super) fn update(&mut self, writes: &[Write], facts: &Facts) {
+        if writes == self.named.as_slice() {
+            return;
+        }
+        let before = core::mem::replace(&mut self.named, Vec::from_slice(writes).unwrap_or_default());
+        self.slots.retain(|slot| writes.iter().any(|write| write.register == slot.write.register));
+        let mut commands_changed = false;
+        for (index, &write) in writes.iter().enumerate() {
+            let same_register = |other: &&Write| other.register == write.register;
+            if writes.iter().skip(index + 1).any(|other| same_register(&other)) {
+                continue;
+            }
+            let is_same_sequence =
+                || before.iter().filter(same_register).eq(writes.iter().filter(same_register));
+            match self.slot_mut(write.register) {
+                Some(slot) if slot.write == write && (slot.is_setpoint() || is_same_sequence()) => continue,
+                Some(slot) => slot.change_to(write),
+                None => drop(self.slots.push(Slot::new(write, facts))),
+            }
+            commands_changed |= self.slot(write.register).is_some_and(|slot| !slot.is_setpoint());
+        }
+        if commands_changed {
+            for (command, _) in Command::all_of(writes, facts) {
+                if let Some(slot) = self.slot_mut(command.last.register).filter(|slot| !slot.is_setpoint()) {
+                    slot.classify(&command, facts);
+                }
+            }
+        }
+    }
+
+    /// The command that repeats a control register's value. An action is repeated whole, unless that
+    /// would wear an EEPROM or take a running drive back through its earlier states.
+    pub(super) fn repetition_of(&self, write: Write, kind: Kind, facts: &Facts) -> Command {
+        let is_harmless = |step: &Write| {
+            if step.register == write.register {
+                *step == write || kind != Kind::Start
+            } else {
+                self.slot(step.register).is_some_and(|slot| slot.volatile)
+            }
+        };
+        let whole = Command::all_of(&self.named, facts)
+            .filter(|(command, writes)| command.last == write && writes.iter().all(is_harmless))
+            .last();
+        whole.map_or(Command::plain(write, kind), |(command, _)| command)
+    }
+
+    /// A start needs its setpoints and modes. A card goes on without one that the drive has refused.
+    pub(super) fn block_starts(&self, facts: &Facts) -> bool {
+        self.slots.iter().filter(|slot| slot.delivery == Delivery::Failed).any(|slot| match slot.kind {
+            Some(Kind::Start) => false,
+            Some(Kind::Stop(_)) => true,
+            _ => slot.setbacks.is_stuck() || (facts.starts_once && facts.is_speed(slot.write.register)),
+        })
+    }
+
+    pub(super) fn have_given_up_start(&self, facts: &Facts) -> bool {
+        facts.starts_once && self.slots.iter().any(|slot| slot.starts() && slot.delivery == Delivery::Spent)
+    }
+
+    /// Since when the output that has waited longest has.
+    pub(super) fn waiting_since(&mut self, now: Instant) -> Option<Instant> {
+        for slot in &mut self.slots {
+            slot.waiting_since = slot.is_on_its_way().then(|| slot.waiting_since.unwrap_or(now));
+        }
+        self.slots.iter().filter_map(|slot| slot.waiting_since).min()
+    }
+
+    /// The outputs no longer count, and neither does how they have fared.
+    pub(super) fn forget_setbacks(&mut self) {
+        for slot in &mut self.slots {
+            slot.setbacks = Setbacks::default();
+            slot.waiting_since = None;
+        }
+    }
+
+    /// The exception with which the drive refuses some output.
+    pub(super) fn problem(&self) -> Option<u8> {
+        self.slots.iter().find_map(|slot| slot.setbacks.problem())
+    }
+}
