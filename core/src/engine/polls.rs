@@ -98,11 +98,13 @@ pub(super) struct Polls {
     /// The blocks of a status round, then the monitor's.
     blocks: Vec<Block, CAPACITY>,
     round_len: usize,
-    /// The next block of the round, of the monitor, of those set aside, and for a probe.
+    /// The next block of the round, of the monitor, and of those set aside.
     cursor: usize,
     monitor_cursor: usize,
     retry_cursor: usize,
-    probe_cursor: usize,
+    /// The last block of the round that was answered, and the reads since that were not.
+    witness: usize,
+    silences: usize,
     round_began: Option<Instant>,
     monitor_at: Instant,
     retry_at: Instant,
@@ -121,7 +123,8 @@ impl Polls {
             cursor: 0,
             monitor_cursor: 0,
             retry_cursor: 0,
-            probe_cursor: 0,
+            witness: 0,
+            silences: 0,
             round_began: None,
             monitor_at: Instant::ZERO,
             retry_at: Instant::ZERO,
@@ -202,7 +205,7 @@ impl Polls {
                 block.age = Age::Unread;
             }
         }
-        self.probe_cursor = 0;
+        self.witness = 0;
         self.begin_round();
     }
 
@@ -274,9 +277,18 @@ impl Polls {
         Some((self.retry_at, self.find(self.retry_cursor, |_, block| block.is_set_aside())?))
     }
 
-    /// The read most likely to be answered: the last that was, and after that the others in turn.
+    /// A read that is likely to be answered: the next if it always is, else the last that was, and
+    /// after that the others in turn.
     pub(super) fn probe(&self) -> Option<Poll> {
-        self.find(self.probe_cursor, |index, _| index < self.round_len)
+        let is_sound = |poll: &Poll| {
+            let block = &self.blocks[poll.index];
+            self.silences == 0 && block.age != Age::Unread && block.setbacks == Setbacks::default()
+        };
+        self.next_in_round().filter(is_sound).or_else(|| {
+            let index =
+                self.witness.wrapping_add(self.silences.saturating_sub(1)).checked_rem(self.round_len)?;
+            Some(Poll { index, operation: self.blocks.get(index)?.operation() })
+        })
     }
 
     /// Takes the end of a read that began at `began`. One that settled nothing stays the next.
@@ -295,10 +307,9 @@ impl Polls {
         // The plan may have changed while the request was under way.
         let block = self.blocks.get_mut(poll.index).filter(|block| block.operation() == poll.operation)?;
         let is_silent = matches!(verdict, Verdict::Missed(_));
-        if is_silent && poll.index == self.probe_cursor {
-            self.probe_cursor += 1;
-        } else if !is_silent && poll.index < self.round_len {
-            self.probe_cursor = poll.index;
+        if poll.index < self.round_len {
+            self.silences = if is_silent { self.silences.wrapping_add(1) } else { 0 };
+            self.witness = if is_silent { self.witness } else { poll.index };
         }
         if is_silent && !present {
             return None;

@@ -41,7 +41,7 @@ pub(super) struct Rival {
 }
 
 impl Rival {
-    /// Takes every byte that arrives. `own` is our last request, which an adapter may echo.
+    /// Takes every byte that arrives. `own` is our request, while an adapter may yet echo it.
     pub(super) fn hear(&mut self, byte: u8, own: &[u8]) -> Heard {
         self.recent = (u64::from_be_bytes(self.recent) << 8 | u64::from(byte)).to_be_bytes();
         match (self.state, self.recent) {

@@ -139,7 +139,8 @@ impl RtuClient {
 
     /// Takes one byte, and returns the outcome if it completes the reply.
     pub fn receive(&mut self, byte: u8) -> Option<Outcome> {
-        match self.rival.hear(byte, &self.sent) {
+        let may_be_echo = self.attempt.as_ref().is_some_and(|attempt| !attempt.echoed);
+        match self.rival.hear(byte, if may_be_echo { &self.sent } else { &[] }) {
             Heard::Nothing => {}
             Heard::Request => self.counters.foreign_requests = self.counters.foreign_requests.wrapping_add(1),
             Heard::Reply(unit) => {

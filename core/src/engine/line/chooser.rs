@@ -112,8 +112,11 @@ impl Chooser<'_> {
     fn oldest_input(&self) -> Option<Choice> {
         let waiting = (0..self.count).filter(|_| !self.line.exiting).filter_map(|station| {
             let peer = (self.peers)(station);
-            let since =
-                peer.inputs_since().filter(|&since| self.now >= since + self.survey.input_patience())?;
+            // The inputs of a missing drive grow old however often it is asked.
+            let since = if peer.health().is_missing() { peer.read_at() } else { peer.inputs_since()? };
+            if self.now < since + self.survey.input_patience() {
+                return None;
+            }
             let job = peer.status_read(self.now)?;
             Some((since, Choice { station, class: Class::LateStatus, job, breaks_streak: false }))
         });
@@ -160,10 +163,10 @@ impl Chooser<'_> {
         best.map(|(_, choice)| choice)
     }
 
-    /// The drive that has waited longest, but first a sound one whose link watchdog needs feeding.
+    /// The drive that has waited longest. A sound one has a head start, since its link watchdog needs feeding.
     fn crowded_rank(&self, peer: &Peer) -> u64 {
-        let is_overdue = peer.health().is_present() && self.now > peer.read_at() + self.survey.refresh;
-        u64::from(!is_overdue) << 61 | peer.read_at().as_micros()
+        let handicap = if peer.health().is_present() { Duration::ZERO } else { self.survey.refresh };
+        (peer.read_at() + handicap).as_micros()
     }
 
     fn offer(&self, station: usize, class: Class) -> Option<Offer> {

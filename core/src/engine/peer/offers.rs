@@ -114,9 +114,13 @@ impl Peer {
         self.turns.rest_of_stop
     }
 
-    /// The next read of the status, if the drive is there and its reply could be believed now.
+    /// The next read of the status, if its reply could be believed now.
     pub(in crate::engine) fn status_read(&self, now: Instant) -> Option<Job> {
-        let (_, poll) = self.polls.status(Duration::ZERO).filter(|_| self.health.is_present())?;
+        let poll = match self.health {
+            Health::Present => self.polls.status(Duration::ZERO)?.1,
+            Health::Lost { .. } => return None,
+            _ => self.polls.probe()?,
+        };
         let offer = self.believable(Instant::ZERO, Job::Poll(poll));
         (offer.at <= now).then_some(offer.job)
     }
@@ -177,7 +181,8 @@ impl Peer {
     fn parameter_offer(&self, period: Duration, troubled: bool) -> Option<Offer> {
         let (at, errand) = self.channel.next(period, troubled)?;
         // Nobody would see what is read for a master that has gone.
-        let is_wanted = self.obeyed || !matches!(errand, Errand::Read(..));
+        let is_wanted =
+            if matches!(errand, Errand::Read(..)) { self.obeyed } else { self.stop.admits_other_writes() };
         is_wanted.then(|| self.believable(at, Job::Parameter(errand)))
     }
 
@@ -205,8 +210,9 @@ impl Peer {
     /// An offer that waits out the drive's rest, and any late reply that could pass for its own.
     fn believable(&self, at: Instant, job: Job) -> Offer {
         let operation = self.operation(&job);
-        // Function 06 is acknowledged with address and value, which no other output's reply resembles.
-        let is_evident = matches!((job, operation), (Job::Output(..) | Job::Repeat(_), Operation::Write(_)));
+        // Function 06 is acknowledged with address and value, which no other reply resembles. An exception
+        // is not, which matters only to what has one attempt.
+        let is_evident = matches!(operation, Operation::Write(_)) && job.can_be_repeated();
         let clear_at = if is_evident { Instant::ZERO } else { self.late.clear_at(operation) };
         Offer { at: at.max(clear_at).max(self.turns.resting_until), job }
     }
