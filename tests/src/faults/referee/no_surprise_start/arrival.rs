@@ -31,8 +31,8 @@ impl Arrival {
             }
             Event::Loss { .. } => self.cancel_runs(scene),
             Event::Overrun => self.waiting.clear(),
-            // A refused stop holds run commands back, and a reset that passes it leaves them behind.
-            Event::Ended { attempt, .. } if is_refused_stop(attempt, scene) => self.cancel_runs(scene),
+            // What the drive refuses holds back the run commands behind it, and a reset may pass them.
+            Event::Ended { attempt, .. } if is_refused_command(attempt, scene) => self.cancel_runs(scene),
             Event::Ended { attempt, .. } => {
                 let is_one_shot = attempt.write.is_some_and(|write| scene.station.family.is_one_shot(write));
                 self.waiting.retain_mut(|waiting| {
@@ -89,7 +89,8 @@ impl Arrival {
     }
 }
 
-fn is_refused_stop(attempt: &Attempt, scene: &Scene<'_>) -> bool {
-    matches!(attempt.fate, Fate::Refused(_))
-        && matches!(scene.deed(attempt), Deed::Stop | Deed::Coast | Deed::Trip)
+fn is_refused_command(attempt: &Attempt, scene: &Scene<'_>) -> bool {
+    let is_command = attempt.register == scene.station.family.command() || scene.deed(attempt) == Deed::Trip;
+    let is_reset = scene.deed(attempt) == Deed::Reset;
+    attempt.write.is_some() && is_command && !is_reset && matches!(attempt.fate, Fate::Refused(_))
 }
