@@ -31,6 +31,8 @@ pub(super) enum Deed {
 
 /// The HD1's motor group, torque control, pre-excitation and DC brake.
 pub(super) const HD1_MODE: u16 = 0x2009;
+/// What a Shihlin holds while it is told to coast.
+pub(super) const SHIHLIN_EMERGENCY_STOP: Write = Write { register: 0x1001, value: 0x0080 };
 /// What is added to an HD1's parameter to write it to RAM alone.
 const HD1_RAM: u16 = 0x8000;
 

@@ -16,8 +16,9 @@ pub(super) struct Bounds {
     pub(super) timeout: Time,
     /// One write to each drive.
     pub(super) round: Time,
-    /// In which outputs arrive and inputs are read: 2 s, two refresh times, and the time to write
-    /// every output of the line once.
+    /// In which outputs arrive and inputs are read, or the PLC is told: 2 s and two refresh times.
+    pub(super) telling: Time,
+    /// That, and the time to write every output of the line once. It is counted by the fair clock.
     pub(super) settle: Time,
     /// In which a repeat puts right what has changed at the drive itself.
     pub(super) repeat: Time,
@@ -39,7 +40,8 @@ impl Bounds {
         let length = |poll: &Operation| poll.request_len() + poll.reply_len();
 
         let reads = |(station, polls): (&Station, &Vec<Operation>)| -> Time {
-            polls.iter().map(|poll| exchange(station, length(poll))).sum()
+            // `dpgate check` takes a drive to need 10 ms.
+            polls.iter().map(|poll| wire(length(poll)) + station.reply_delay.max(10 * MS) + gap).sum()
         };
         let all_reads: Time = stations.iter().zip(polls).map(reads).sum();
         let refresh = (all_reads * 5 / 4).max(plant.wiring.poll_period.as_micros() as Time);
@@ -52,6 +54,7 @@ impl Bounds {
             gap,
             timeout,
             round: stations.iter().map(write).sum::<Time>() + unheard.iter().sum::<Time>(),
+            telling: 2000 * MS + 2 * refresh,
             settle: 2000 * MS + 2 * refresh + all_outputs,
             repeat: 500 * MS + 5 * all_outputs,
             unheard,

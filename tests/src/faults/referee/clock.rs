@@ -88,10 +88,15 @@ impl Clock {
         self.now.saturating_sub(from) - stalled
     }
 
-    /// The clock of guarantees 4 and 5 for one drive. It stands still while the machine does, while
+    /// The time in which the gateway's machine has worked.
+    pub(super) fn worked(&self) -> Time {
+        self.now - self.stalled
+    }
+
+    /// The clock for what has to happen, but by no stated time: a short command's arrival, say. It stands still while the machine does, while
     /// the line writes a change or waits for a reply that noise has taken or another drive does not
     /// give, and while the drive restarts after a fault reset.
     pub(super) fn fair(&self, drive: usize) -> Time {
-        self.now - self.stalled - (self.waited - self.waited_for[drive]) - self.restarted_for[drive]
+        self.worked() - (self.waited - self.waited_for[drive]) - self.restarted_for[drive]
     }
 }

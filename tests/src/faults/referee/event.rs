@@ -85,12 +85,17 @@ impl Scene<'_> {
         attempt.write.map_or(Deed::Other, |write| self.station.family.deed(write))
     }
 
-    /// Whether more than the bound of guarantees 4 and 5 has passed since a fair time.
+    /// Whether the bound of guarantees 4 and 5 has passed since a time by [`Clock::worked`].
+    pub(super) fn must_tell(&self, since: Time) -> bool {
+        self.clock.worked() > since + self.bounds.telling
+    }
+
+    /// Whether the line has had room for everything since a fair time.
     pub(super) fn is_overdue(&self, since: Time) -> bool {
         self.fair > since + self.bounds.settle
     }
 
-    /// Whether the drive has taken and answered everything for as long as that bound.
+    /// Whether the drive has taken and answered everything for as long as that takes.
     pub(super) fn is_calm(&self) -> bool {
         self.reach.troubled_at.is_none_or(|at| self.is_overdue(at))
     }

@@ -2,14 +2,14 @@
 
 use super::event::{Event, Fate, Scene, Verdict};
 use crate::faults::Time;
-use crate::faults::manual::Words;
 use crate::faults::manual::profidrive::{self, FAULT, REMOTE};
+use crate::faults::manual::{Family, SHIHLIN_EMERGENCY_STOP, Words};
 use crate::faults::plant::Card;
 use std::collections::VecDeque;
 
 const READINGS_KEPT: usize = 64;
 
-/// Times are by the fair clock.
+/// Times are by the fair clock, but for those of the readings.
 #[derive(Default)]
 pub(super) struct InputsTrue {
     /// For each of the first two input words: what the drive has given the gateway since the start
@@ -48,7 +48,9 @@ impl InputsTrue {
             }
             Event::Diagnosis => self.waiting_since = None,
             Event::Tick => {
-                if drive.motor.fault.is_none() {
+                // A Shihlin's emergency stop may read as its alarm bit, and so hides a trip.
+                let is_masked = station.family == Family::Shihlin && drive.holds(SHIHLIN_EMERGENCY_STOP);
+                if drive.motor.fault.is_none() || is_masked {
                     self.untripped_at = scene.fair;
                 }
                 if !drive.is_local {
@@ -76,7 +78,7 @@ impl InputsTrue {
                 readings.pop_front();
             }
             readings.truncate(READINGS_KEPT);
-            readings.push_front((value, scene.fair));
+            readings.push_front((value, scene.clock.worked()));
             if place == 0 {
                 self.status_at = scene.fair;
             }
@@ -101,7 +103,7 @@ impl InputsTrue {
                 "word {place} is {word:04X}"
             );
             require!(read_at.is_some(), "a good word is the drive's", "word {place} is {word:04X}");
-            let is_old = read_at.is_some_and(|at| scene.is_overdue(at));
+            let is_old = read_at.is_some_and(|at| scene.must_tell(at)) && !scene.station.untold;
             require!(!is_old, "an old word is reported", "word {place} is {word:04X}");
         }
         Ok(())

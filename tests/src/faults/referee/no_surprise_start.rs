@@ -4,7 +4,6 @@ mod arrival;
 mod new_on;
 
 use super::event::{Attempt, Breach, Event, Fate, Scene, Verdict};
-use crate::faults::Time;
 use crate::faults::manual::{Deed, Words, profidrive};
 use crate::faults::plant::Card;
 use arrival::Arrival;
@@ -20,7 +19,8 @@ const OUTPUTS_KEPT: usize = 256;
 struct Permit {
     /// `None` in PROFIdrive mode, where the words are the gateway's.
     write: Option<Write>,
-    since: Time,
+    /// The number of the outputs that it came with.
+    since: u64,
     reverse: Option<bool>,
 }
 
@@ -34,8 +34,10 @@ pub(super) struct NoSurpriseStart {
     is_parameter: bool,
     /// The last direction that the PLC gave.
     reverse: Option<bool>,
-    /// Earlier outputs, each with the time at which they ended.
-    earlier: VecDeque<(Time, Words)>,
+    /// Counts the changes of the outputs.
+    serial: u64,
+    /// Earlier outputs with their numbers, the newest first.
+    earlier: VecDeque<(u64, Words)>,
     new_on: NewOn,
     arrival: Arrival,
 }
@@ -75,18 +77,18 @@ impl NoSurpriseStart {
     fn take_outputs(&mut self, words: &Words, before: Option<&Words>, scene: &Scene<'_>) {
         let station = scene.station;
         let family = station.family;
-        let now = scene.clock.now;
         if before == Some(words) && !self.permits.is_empty() {
             return;
         }
         if let Some(before) = before.filter(|before| before.pzd != words.pzd) {
             self.earlier.truncate(OUTPUTS_KEPT);
-            self.earlier.push_front((now, *before));
+            self.earlier.push_front((self.serial, *before));
+            self.serial += 1;
         }
         if station.card == Card::Profidrive {
             match profidrive::says_run(words.pzd[0]) {
                 true if self.permits.is_empty() => {
-                    self.permits.push(Permit { write: None, since: now, reverse: None })
+                    self.permits.push(Permit { write: None, since: self.serial, reverse: None })
                 }
                 true => {}
                 false => self.permits.clear(),
@@ -103,7 +105,7 @@ impl NoSurpriseStart {
         }
         match family.deed(command) {
             Deed::Run if is_new || self.permits.is_empty() => {
-                self.permits.push(Permit { write: Some(command), since: now, reverse: self.reverse });
+                self.permits.push(Permit { write: Some(command), since: self.serial, reverse: self.reverse });
             }
             Deed::Stop | Deed::Coast => self.permits.clear(),
             _ => {}
@@ -140,13 +142,13 @@ impl NoSurpriseStart {
         }
     }
 
-    /// The outputs that have been in force since a time.
-    fn outputs_since<'a>(&'a self, since: Time, scene: &'a Scene<'_>) -> impl Iterator<Item = &'a Words> {
-        let earlier = self.earlier.iter().take_while(move |(until, _)| *until > since);
+    /// The outputs that have been in force since those of a number.
+    fn outputs_since<'a>(&'a self, since: u64, scene: &'a Scene<'_>) -> impl Iterator<Item = &'a Words> {
+        let earlier = self.earlier.iter().take_while(move |(serial, _)| *serial >= since);
         scene.master.outputs().into_iter().chain(earlier.map(|(_, words)| words))
     }
 
-    fn judge_speed(&self, since: Time, scene: &Scene<'_>) -> Verdict {
+    fn judge_speed(&self, since: u64, scene: &Scene<'_>) -> Verdict {
         let target = scene.drive.motor.target_hz;
         let asked = || self.outputs_since(since, scene).map(|words| profidrive::hz(words.pzd[1]));
         // A reversal goes by way of the lesser size or 0, so size and direction may be those of two telegrams.
@@ -159,7 +161,7 @@ impl NoSurpriseStart {
         Ok(())
     }
 
-    fn judge_settings(&self, since: Time, scene: &Scene<'_>) -> Verdict {
+    fn judge_settings(&self, since: u64, scene: &Scene<'_>) -> Verdict {
         let station = scene.station;
         let Some(words) = scene.master.outputs() else { return Ok(()) };
         for (place, wish) in station.wishes(words).into_iter().enumerate().skip(1) {

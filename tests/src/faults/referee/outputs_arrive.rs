@@ -13,9 +13,12 @@ const LEAST_HZ: f64 = 2.0;
 /// A drive that has not been asked anything for this long has been forgotten.
 const FORGOTTEN: Time = 60_000 * MS;
 
-/// An output that the drive does not hold. Times are by the fair clock.
+/// An output that the drive does not hold.
 #[derive(Clone, Copy)]
 struct Lack {
+    /// Since when the PLC has not been told, by the working clock.
+    untold_since: Time,
+    /// Since when the drive has given no reason for it, by the fair clock.
     since: Time,
     /// Something at the drive has undone it, which only a repeat puts right.
     is_drives_doing: bool,
@@ -85,7 +88,13 @@ impl OutputsArrive {
             held[0] = obeys(words, scene);
         }
         for (lack, is_held) in self.lacks.iter_mut().zip(held) {
-            *lack = (!is_held).then(|| lack.unwrap_or(Lack { since: scene.fair, is_drives_doing }));
+            *lack = (!is_held).then(|| {
+                lack.unwrap_or(Lack {
+                    untold_since: scene.clock.worked(),
+                    since: scene.fair,
+                    is_drives_doing,
+                })
+            });
         }
     }
 
@@ -121,27 +130,22 @@ impl OutputsArrive {
             // A refused stop holds back run commands, and nothing else.
             let is_hindered = reach.hindered_at.is_some_and(|at| !scene.is_overdue(at));
             let has_cause = self.failed[place] || is_hindered || (place == 0 && !scene.is_calm());
-            let is_told = match station.card {
-                Card::Profidrive => master.is_frozen() || says_why(inputs.pzd[0], words, scene),
-                _ => has_cause && (master.diagnosis.ext_diag || station.untold),
+            let (is_told, is_true) = match station.card {
+                Card::Profidrive if master.is_frozen() => (true, true),
+                Card::Profidrive => (says_so(inputs.pzd[0], words, scene), scene.may_be_inhibited),
+                _ => (master.diagnosis.ext_diag || station.untold, has_cause),
             };
             if is_told {
+                lack.untold_since = scene.clock.worked();
+            }
+            if is_told && is_true {
                 lack.since = scene.fair;
             }
-            let is_late =
-                scene.is_overdue(lack.since + if lack.is_drives_doing { scene.bounds.repeat } else { 0 });
-            let clause = match station.card {
-                Card::Profidrive => "the motor obeys, or ZSW1 says why not",
-                _ if master.diagnosis.ext_diag => "the diagnosis gives the true cause",
-                _ => "outputs arrive, or the diagnosis says why not",
-            };
-            require!(
-                !is_late,
-                clause,
-                "word {place} of {:04X?}, for {} µs",
-                words.pzd,
-                scene.fair - lack.since
-            );
+            let extra = if lack.is_drives_doing { scene.bounds.repeat } else { 0 };
+            let is_untold = scene.must_tell(lack.untold_since + extra);
+            require!(!is_untold, "outputs arrive, or the PLC is told", "word {place} of {:04X?}", words.pzd);
+            let is_unfounded = scene.is_overdue(lack.since + extra);
+            require!(!is_unfounded, "a sound drive gets its outputs", "word {place} of {:04X?}", words.pzd);
         }
         Ok(())
     }
@@ -150,7 +154,9 @@ impl OutputsArrive {
         let Some((register, since)) = self.overwritten else { return Ok(()) };
         let wishes = scene.master.wanted().map(|words| scene.station.wishes(words)).unwrap_or_default();
         let is_wanted = wishes.into_iter().flatten().any(|wish| wish.register == register);
-        if !is_wanted || scene.reach.troubled_at.is_some_and(|at| at >= since) {
+        // After a time-out, replies are in doubt for another.
+        let is_troubled = scene.reach.troubled_at.is_some_and(|at| at + scene.bounds.timeout >= since);
+        if !is_wanted || is_troubled {
             self.overwritten = None;
             return Ok(());
         }
@@ -209,11 +215,11 @@ fn obeys(words: &Words, scene: &Scene<'_>) -> bool {
     }
 }
 
-fn says_why(status: u16, words: &Words, scene: &Scene<'_>) -> bool {
+/// Whether ZSW1 says that the motor does not obey.
+fn says_so(status: u16, words: &Words, scene: &Scene<'_>) -> bool {
     let is_flagged = status & (FAULT | WARNING) != 0;
-    let says_so = match scene.drive.motor.commanded_to_run {
+    match scene.drive.motor.commanded_to_run {
         true => is_flagged && scene.master.diagnosis.ext_diag,
         false => profidrive::says_run(words.pzd[0]) && (is_flagged || status & OPERATING == 0),
-    };
-    says_so && scene.may_be_inhibited
+    }
 }

@@ -59,7 +59,7 @@ impl Arrival {
             }
             _ => {}
         }
-        if scene.reach.may_be_lost() {
+        if scene.reach.may_be_lost() || scene.master.diagnosis.drive_lost {
             self.waiting.clear();
         }
         Ok(())
