@@ -262,6 +262,15 @@ fn what_is_dangerous_or_ambiguous_is_never_sent() {
 }
 
 #[test]
+fn another_name_for_the_setpoint_is_not_written_either() {
+    let bench = Bench::new("shihlin-pd301");
+    let (status, _, log) = bench.run("param set 0x1009 3000");
+    assert_eq!((status, bench.writes()), (2, 0));
+    assert_has(&log, &["start the motor"]);
+    assert_has(&succeed(dpgate().args(["profiles", "shihlin-pd301"])), &["alias", "of 0x1002"]);
+}
+
+#[test]
 fn a_late_reply_is_not_taken_for_the_next_parameter() {
     let slow = ServerOptions::default().pacing(Pacing::default().reply_delay(Duration::from_millis(350)));
     let bench = Bench::with("delta-vfd-b", slow, |text| text);

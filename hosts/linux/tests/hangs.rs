@@ -17,6 +17,8 @@ const SPIN: u16 = 777;
 const SLEEP: u16 = 778;
 
 const PLUGIN_FAILED: u8 = 0xFF;
+/// An HD1's register, which may hold a brake open.
+const VIRTUAL_OUTPUTS: u16 = 0x200B;
 
 static LIBRARY: LazyLock<Vec<u8>> = LazyLock::new(|| {
     let dir = tempfile::tempdir().unwrap();
@@ -99,6 +101,20 @@ fn a_hang_stops_every_motor_behind_a_server_that_takes_one_connection() {
     let mut cabinet = Cabinet::start(&format!("tcp = \"{}\"", server.address), |unit| server.motor(unit));
     cabinet.plc.set_outputs(3, &bytes(&[1, SPIN]));
     assert_stops_all_and_fails(&mut cabinet.gateway, |unit| server.motor(unit));
+}
+
+#[test]
+fn a_neighbours_brake_is_released_after_its_stop() {
+    let line = Pty::open().unwrap();
+    let drives = drives(&line, [("delta-vfd-b", 1), ("delta-vfd-b", 2), ("imo-hd1", 3)]);
+    let hoist = "[stations.hoist]\naddress = 5\nunit = 3\nprofile = \"imo-hd1\"\non_master_loss = \"hold\"";
+    let keys = format!("port = {:?}\nbaud = 9600\nformat = \"8N2\"\n{hoist}", line.path());
+    let mut cabinet = Cabinet::start(&keys, |unit| motor(&drives, unit));
+    assert_eq!(drives.with_drive(3, |drive, _| drive.set_register(VIRTUAL_OUTPUTS, 1)), Some(true));
+
+    cabinet.plc.set_outputs(3, &bytes(&[1, SPIN]));
+    assert_stops_all_and_fails(&mut cabinet.gateway, |unit| motor(&drives, unit));
+    assert_eq!(drives.with_drive(3, |drive, _| drive.register(VIRTUAL_OUTPUTS)), Some(Some(0)));
 }
 
 #[test]
