@@ -54,6 +54,11 @@ impl Duration {
         Self((bits as u64 * 1_000_000).div_ceil(baud as u64))
     }
 
+    /// What is left after another.
+    pub(crate) const fn less(self, other: Self) -> Self {
+        Self(self.0.saturating_sub(other.0))
+    }
+
     /// One part in so many.
     pub(crate) const fn part(self, parts: u64) -> Self {
         Self(self.0 / parts)

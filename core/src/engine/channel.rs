@@ -24,7 +24,7 @@ pub(super) struct Ticket {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Errand {
     Read(Ticket, u16),
-    /// A read that shows whether the write is needed.
+    /// A read that shows whether the register already holds this value.
     Check(Ticket, Write),
     Write(Ticket, Write),
 }
@@ -33,8 +33,8 @@ pub(super) enum Errand {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Route {
     Direct,
-    /// The master has made it before, and a second write might wear the EEPROM.
-    CheckFirst,
+    /// The master has made it before, and a second write might wear the EEPROM. This register shows it.
+    CheckFirst(u16),
     /// It is a command, and waits among the others.
     Queue(Command),
 }
@@ -132,7 +132,7 @@ impl Channel {
     pub(super) fn next(&self, period: Duration, troubled: bool) -> Option<(Instant, Errand)> {
         let direct = self.writes.iter().find_map(|&Accepted { ticket, write, route, .. }| match route {
             Route::Direct => Some(Errand::Write(ticket, write)),
-            Route::CheckFirst => Some(Errand::Check(ticket, write)),
+            Route::CheckFirst(register) => Some(Errand::Check(ticket, Write { register, ..write })),
             Route::Queue(_) => None,
         });
         if let Some(errand) = direct {

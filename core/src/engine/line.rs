@@ -168,7 +168,7 @@ impl Line {
 
     /// Chooses the next request. Call it after [`Station::exchange`], so that it knows the latest.
     pub fn next<P: Plug>(&mut self, stations: &mut [Station<P>], now: Instant) -> Next {
-        let mut wake = stations.iter().map(Station::wake_at).min().unwrap_or(Instant::NEVER);
+        let wake = stations.iter().map(Station::wake_at).min().unwrap_or(Instant::NEVER);
         if self.under_way.is_some() {
             return Next::Wait(wake);
         }
@@ -179,13 +179,9 @@ impl Line {
         }
         let survey =
             Survey::of(stations.iter().map(|station| &station.peer), self.wire, self.gap, self.poll_period);
-        for station in stations.iter_mut().filter(|_| !self.exiting) {
-            let (due_at, has_changed) = station.peer.mind_time(self.gap, survey.patience(), now);
-            wake = wake.min(if has_changed { now } else { due_at });
-            if has_changed {
-                station.note_turn();
-            }
-        }
+        // At an exit nothing is read or written but stops, and that is no news.
+        let patience = (!self.exiting).then(|| survey.patience());
+        stations.iter_mut().for_each(|station| station.peer.prepare(self.gap, patience, now));
         let is_mid_stop = stations.iter().any(|station| station.peer.rest_of_stop().is_some());
         if !is_mid_stop && let Some(operation) = self.broadcast.next(stations) {
             self.under_way = Some(UnderWay::Broadcast(now));

@@ -8,6 +8,7 @@
 //! 3. Start again when the request ends, the wait is over, or a slave is
 //!    [stirred](crate::dp::Slave::take_stirred).
 
+mod age;
 mod channel;
 mod command;
 mod control;

@@ -1,12 +1,13 @@
 //! The outputs as they are now: the plugin's last answer, with a slot for each register in it.
 
+use super::age::Age;
 use super::command::{Command, Kind};
 use super::facts::Facts;
 use super::setbacks::Setbacks;
 use super::slot::{Delivery, Slot};
 use crate::plugin::Writes;
 use crate::profile::Write;
-use crate::time::Instant;
+use crate::time::Duration;
 use heapless::Vec;
 
 #[derive(Clone, Debug, Default)]
@@ -84,19 +85,24 @@ impl Outputs {
         facts.starts_once && self.slots.iter().any(|slot| slot.starts() && slot.delivery == Delivery::Spent)
     }
 
-    /// Since when the output that has waited longest has.
-    pub(super) fn waiting_since(&mut self, now: Instant) -> Option<Instant> {
-        for slot in &mut self.slots {
-            slot.waiting_since = slot.is_on_its_way().then(|| slot.waiting_since.unwrap_or(now));
-        }
-        self.slots.iter().filter_map(|slot| slot.waiting_since).min()
+    /// Lets time pass. Returns how long the output that has waited longest has.
+    pub(super) fn wait(&mut self, time: Duration) -> Option<Age> {
+        self.slots.iter_mut().filter(|slot| slot.is_on_its_way()).map(|slot| slot.waited.grow(time)).max()
+    }
+
+    /// The drive listens again, so what it has refused or ignored is due.
+    pub(super) fn retry_failed(&mut self) {
+        self.slots
+            .iter_mut()
+            .filter(|slot| slot.delivery == Delivery::Failed && !slot.is_stop())
+            .for_each(Slot::rewrite);
     }
 
     /// The outputs no longer count, and neither does how they have fared.
     pub(super) fn forget_setbacks(&mut self) {
         for slot in &mut self.slots {
             slot.setbacks = Setbacks::default();
-            slot.waiting_since = None;
+            slot.waited = Age::NEW;
         }
     }
 

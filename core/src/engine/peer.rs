@@ -9,6 +9,7 @@ mod offers;
 pub(super) use attempt::Turn;
 pub(super) use offers::{Class, Job, Offer};
 
+use super::age::Age;
 use super::channel::{Channel, Route};
 use super::command::Kind;
 use super::facts::Facts;
@@ -44,12 +45,21 @@ pub(super) struct Peer {
     pace: Pace,
     late: LateReplies,
     turns: attempt::Turns,
-    /// Since when the oldest input has waited for its read.
-    inputs_since: Option<Instant>,
-    /// The line has had no time for some input or output, for so long that the PLC is told.
-    overdue: bool,
+    lateness: Lateness,
     tally: Tally,
     pub(super) events: Events,
+}
+
+/// How long the inputs and outputs have waited for the line.
+#[derive(Clone, Copy, Debug, Default)]
+struct Lateness {
+    /// When that was last worked out.
+    at: Option<Instant>,
+    inputs: Option<Age>,
+    /// How long they may, once the line has said.
+    patience: Option<Duration>,
+    /// One has waited longer, and the PLC is told.
+    overdue: bool,
 }
 
 /// What there is to tell the user. A host that never asks loses only that.
@@ -84,8 +94,7 @@ impl Peer {
             pace: Pace::default(),
             late: LateReplies::default(),
             turns: attempt::Turns::default(),
-            inputs_since: None,
-            overdue: false,
+            lateness: Lateness::default(),
             tally: Tally::default(),
             events: Events::default(),
         }
@@ -150,7 +159,7 @@ impl Peer {
         let route = if self.facts.effect(write).control {
             Route::Queue(self.outbox.push_parameter(write, self.gate(), &self.facts))
         } else if self.channel.is_repeated() && !self.facts.profile.is_volatile(write.register) {
-            Route::CheckFirst
+            Route::CheckFirst(self.facts.profile.original(write.register))
         } else {
             Route::Direct
         };
@@ -168,30 +177,40 @@ impl Peer {
     }
 
     /// Call before the drive is offered a turn. Inputs and outputs may wait for `patience`.
-    ///
-    /// Returns when to call again at the latest, and whether the link's status has changed.
-    pub(super) fn mind_time(&mut self, gap: Duration, patience: Duration, now: Instant) -> (Instant, bool) {
+    pub(super) fn prepare(&mut self, gap: Duration, patience: Option<Duration>, now: Instant) {
+        self.lateness.patience = patience;
         if now > self.turns.answered_at + SHORTEST_RESTART + gap {
             self.outbox.suspect_restart();
         }
-        self.inputs_since = if self.health.is_lost() { None } else { self.polls.waiting_since(now) };
-        let outputs_since = if self.obeyed { self.outbox.outputs.waiting_since(now) } else { None };
-        let due_at = self
-            .inputs_since
-            .into_iter()
-            .chain(outputs_since)
-            .min()
-            .map_or(Instant::NEVER, |since| since + patience);
+    }
+
+    /// Lets time pass for the inputs and outputs. Returns when to do so again at the latest, and whether
+    /// the link's status has changed.
+    pub(super) fn wait(&mut self, now: Instant) -> (Instant, bool) {
+        let time = now - self.lateness.at.replace(now).unwrap_or(now);
+        self.lateness.inputs = if self.health.is_lost() { None } else { self.polls.wait(time) };
+        let outputs = if self.obeyed { self.outbox.outputs.wait(time) } else { None };
+        let waited = self.lateness.inputs.max(outputs).map(Age::duration);
+        let due_at = match (waited, self.lateness.patience) {
+            (Some(waited), Some(patience)) => now + patience.less(waited),
+            _ => Instant::NEVER,
+        };
         let overdue = now >= due_at;
-        let has_changed = core::mem::replace(&mut self.overdue, overdue) != overdue;
+        let has_changed = core::mem::replace(&mut self.lateness.overdue, overdue) != overdue;
         if has_changed && overdue && self.health.is_present() {
             self.events.tell(Event::Overdue);
         }
         (if overdue { Instant::NEVER } else { due_at }, has_changed)
     }
 
-    pub(super) fn inputs_since(&self) -> Option<Instant> {
-        self.inputs_since
+    /// How long the oldest input has waited. A missing drive's grow old however often it is asked, so
+    /// there it is the time since the last attempt.
+    pub(super) fn input_age(&self, now: Instant) -> Option<Duration> {
+        if self.health.is_missing() {
+            Some(now - self.turns.read_at)
+        } else {
+            self.lateness.inputs.map(Age::duration)
+        }
     }
 
     /// PKW has written over an output, which has to be put back.
@@ -237,7 +256,7 @@ impl Peer {
 
     pub(super) fn link(&self) -> Link {
         let refusal = || self.stop.refusal().or(self.outbox.outputs.problem()).or(self.polls.problem());
-        let overdue = self.overdue.then_some(BUSY);
+        let overdue = self.lateness.overdue.then_some(BUSY);
         self.health.link().or_else(|| refusal().or(overdue).map(Link::Exception)).unwrap_or(Link::Good)
     }
 

@@ -1,5 +1,6 @@
 //! Which registers are polled, in which requests, and what they held.
 
+use super::age::Age;
 use super::setbacks::{Setbacks, Verdict};
 use crate::event::Event;
 use crate::modbus::{MAX_READ, Operation};
@@ -36,7 +37,7 @@ enum Purpose {
 
 /// How up to date a block's values are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-enum Age {
+enum Currency {
     Fresh,
     /// Read before the last command.
     Stale,
@@ -50,15 +51,22 @@ struct Block {
     first: u16,
     count: u8,
     purpose: Purpose,
-    age: Age,
-    /// When it was last read, or first waited for; `None` until the clock has been seen.
-    read_at: Option<Instant>,
+    currency: Currency,
+    /// The time since it was last read, or first asked for.
+    waited: Age,
     setbacks: Setbacks,
 }
 
 impl Block {
     fn new(first: u16, count: u8, purpose: Purpose) -> Self {
-        Self { first, count, purpose, age: Age::Stale, read_at: None, setbacks: Setbacks::default() }
+        Self {
+            first,
+            count,
+            purpose,
+            currency: Currency::Stale,
+            waited: Age::NEW,
+            setbacks: Setbacks::default(),
+        }
     }
 
     fn operation(&self) -> Operation {
@@ -195,14 +203,15 @@ impl Polls {
                 known.iter().copied().find(|old| old.address == register.address).unwrap_or(*register);
         }
         let was_read = |register: &Register| {
-            let has_read = |old: &Block| old.age != Age::Unread && old.offset_of(register.address).is_some();
+            let has_read =
+                |old: &Block| old.currency != Currency::Unread && old.offset_of(register.address).is_some();
             register.value.is_some() && register.refused.is_none() && old_blocks.iter().any(has_read)
         };
         for block in &mut self.blocks {
             let mut own =
                 self.registers.iter().filter(|register| block.offset_of(register.address).is_some());
             if !own.all(was_read) {
-                block.age = Age::Unread;
+                block.currency = Currency::Unread;
             }
         }
         self.witness = 0;
@@ -282,7 +291,7 @@ impl Polls {
     pub(super) fn probe(&self) -> Option<Poll> {
         let is_sound = |poll: &Poll| {
             let block = &self.blocks[poll.index];
-            self.silences == 0 && block.age != Age::Unread && block.setbacks == Setbacks::default()
+            self.silences == 0 && block.currency != Currency::Unread && block.setbacks == Setbacks::default()
         };
         self.next_in_round().filter(is_sound).or_else(|| {
             let index =
@@ -331,9 +340,9 @@ impl Polls {
         if verdict != Verdict::Done && block.setbacks.problem().is_none() {
             return None;
         }
-        block.read_at = Some(began);
+        block.waited = Age::NEW;
         if verdict == Verdict::Done {
-            block.age = Age::Fresh;
+            block.currency = Currency::Fresh;
         }
         let block = *block;
         self.store(&block, if verdict == Verdict::Done { values } else { &[] });
@@ -367,14 +376,14 @@ impl Polls {
 
     /// A command has gone out, so what was read so far may no longer be true.
     pub(super) fn outdate(&mut self) {
-        self.blocks.iter_mut().for_each(|block| block.age = block.age.max(Age::Stale));
+        self.blocks.iter_mut().for_each(|block| block.currency = block.currency.max(Currency::Stale));
     }
 
     /// The drive is lost. When it is back, everything is read anew and at once.
     pub(super) fn forget(&mut self) {
         for block in &mut self.blocks {
-            block.age = Age::Unread;
-            block.read_at = None;
+            block.currency = Currency::Unread;
+            block.waited = Age::NEW;
             block.setbacks = Setbacks::default();
         }
         self.registers.iter_mut().for_each(|register| register.refused = None);
@@ -387,18 +396,28 @@ impl Polls {
     }
 
     pub(super) fn is_fresh(&self) -> bool {
-        self.round().iter().all(|block| block.age == Age::Fresh || block.setbacks.problem().is_some())
+        self.round()
+            .iter()
+            .all(|block| block.currency == Currency::Fresh || block.setbacks.problem().is_some())
     }
 
-    /// Since when the oldest input has waited, of those whose reads the drive does not refuse.
-    pub(super) fn waiting_since(&mut self, now: Instant) -> Option<Instant> {
+    /// Lets time pass. Returns the age of the oldest input whose read the drive does not refuse.
+    pub(super) fn wait(&mut self, time: Duration) -> Option<Age> {
         let round = self.blocks.iter_mut().take(self.round_len);
         let waiting = round.filter(|block| block.is_process_data() && block.setbacks.problem().is_none());
-        waiting.map(|block| *block.read_at.get_or_insert(now)).min()
+        waiting.map(|block| block.waited.grow(time)).max()
+    }
+
+    /// The drive listens again, so what it has refused is back in the rounds.
+    pub(super) fn retry_refused(&mut self) {
+        self.blocks
+            .iter_mut()
+            .filter(|block| !block.setbacks.is_ignored())
+            .for_each(|block| block.setbacks.rejuvenate());
     }
 
     pub(super) fn has_unread(&self) -> bool {
-        self.round().iter().any(|block| block.age == Age::Unread && block.is_process_data())
+        self.round().iter().any(|block| block.currency == Currency::Unread && block.is_process_data())
     }
 
     /// The exception with which the drive refuses some process data.

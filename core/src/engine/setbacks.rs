@@ -1,5 +1,6 @@
 //! How one request has fared, and how it has fared of late.
 
+use super::age::Age;
 use crate::modbus::Failure;
 use crate::plugin::Link;
 use crate::time::{Duration, Instant};
@@ -48,9 +49,9 @@ impl Verdict {
 /// The attempts at one thing since it last succeeded.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) struct Setbacks {
-    since: Instant,
-    /// From the first attempt to the last.
-    lasted_millis: u16,
+    /// The low half of the clock at the last attempt, and the time from the first to that one.
+    clock: u32,
+    lasted: Age,
     attempts: u8,
     misses: u8,
     problem: Option<u8>,
@@ -66,11 +67,12 @@ impl Setbacks {
         if verdict == Verdict::Absent {
             return None;
         }
-        if self.attempts == 0 {
-            self.since = now;
+        let clock = now.as_micros() as u32;
+        if self.attempts > 0 {
+            self.lasted.grow(Duration::from_micros(clock.wrapping_sub(self.clock).into()));
         }
+        self.clock = clock;
         self.attempts = self.attempts.saturating_add(1);
-        self.lasted_millis = ((now - self.since).min(CHRONIC_AFTER).as_micros() as u32 / 1000) as u16;
         if matches!(verdict, Verdict::Missed(_)) {
             self.misses = self.misses.saturating_add(1);
         }
@@ -89,6 +91,12 @@ impl Setbacks {
         Self { problem: Some(Link::UNANSWERED), ..Self::default() }
     }
 
+    /// The problem stands, but no longer counts as an old one.
+    pub(super) fn rejuvenate(&mut self) {
+        self.attempts = 0;
+        self.lasted = Age::NEW;
+    }
+
     /// The exception code that the PLC is told.
     pub(super) fn problem(self) -> Option<u8> {
         self.problem
@@ -105,7 +113,7 @@ impl Setbacks {
     }
 
     pub(super) fn has_lasted(self, time: Duration) -> bool {
-        Duration::from_millis(self.lasted_millis.into()) >= time
+        self.lasted.duration() >= time
     }
 
     pub(super) fn is_chronic(self) -> bool {

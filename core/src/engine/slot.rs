@@ -1,5 +1,6 @@
 //! One register that the plugin names, and how far its value has come on the way to the drive.
 
+use super::age::Age;
 use super::command::{Command, Kind};
 use super::facts::Facts;
 use super::queue::Stamp;
@@ -40,8 +41,8 @@ pub(super) struct Slot {
     pub(super) delivery: Delivery,
     pub(super) setbacks: Setbacks,
     pub(super) tried_at: Instant,
-    /// Since when it has been on its way without the drive taking any value.
-    pub(super) waiting_since: Option<Instant>,
+    /// How long it has been on its way without the drive taking any value.
+    pub(super) waited: Age,
     /// When the drive was last known to hold one of its values.
     pub(super) written: Stamp,
 }
@@ -58,7 +59,7 @@ impl Slot {
             delivery: Delivery::Due,
             setbacks: Setbacks::default(),
             tried_at: Instant::ZERO,
-            waiting_since: None,
+            waited: Age::NEW,
             written: 0,
         }
     }
@@ -69,6 +70,10 @@ impl Slot {
 
     pub(super) fn starts(&self) -> bool {
         self.kind == Some(Kind::Start)
+    }
+
+    pub(super) fn is_stop(&self) -> bool {
+        matches!(self.kind, Some(Kind::Stop(_)))
     }
 
     /// A setpoint that has to be written, or read back.
@@ -152,7 +157,7 @@ impl Slot {
     pub(super) fn note_own_write(&mut self, verdict: Verdict, stamp: Stamp) {
         if verdict == Verdict::Done {
             self.written = stamp;
-            self.waiting_since = None;
+            self.waited = Age::NEW;
         } else if verdict == Verdict::Busy && self.delivery == Delivery::Spent && self.once {
             self.delivery = Delivery::Queued;
         }
@@ -161,7 +166,7 @@ impl Slot {
     /// Something else has been written to the register. The value is put back if the outputs count.
     pub(super) fn overwrite(&mut self, write: Write, counts: bool, facts: &Facts) {
         // A stop in the place of one that cannot be written leaves the drive as the outputs want it.
-        let is_refused_stop = self.delivery == Delivery::Failed && matches!(self.kind, Some(Kind::Stop(_)));
+        let is_refused_stop = self.delivery == Delivery::Failed && self.is_stop();
         if (self.hides_stop || is_refused_stop) && facts.effect(write).stop {
             return;
         }
@@ -213,7 +218,7 @@ impl Slot {
         let is_unreadable = value.is_none() && self.setbacks.problem().is_some();
         if value == Some(self.write.value) || (is_unreadable && acknowledged) {
             self.setbacks = Setbacks::default();
-            self.written = stamp;
+            self.note_own_write(Verdict::Done, stamp);
             self.delivery = Delivery::Held;
         } else if self.setbacks.is_stuck() || is_unreadable {
             // Each further attempt might wear the EEPROM.

@@ -96,9 +96,14 @@ impl<P: Plug> Station<P> {
             self.fail();
         }
         self.follow_drive();
+        // Before the news, which has not waited yet.
+        let (overdue_at, has_changed) = self.peer.wait(now);
+        if has_changed {
+            self.questions = self.questions.max(Questions::Inputs);
+        }
 
         let (backlog, mut event, kept_waiting) = slave.with(|slave| {
-            self.wake_at = slave.tick(now);
+            self.wake_at = slave.tick(now).min(overdue_at);
             self.phase = slave.phase(now);
             (slave.image.backlog(), slave.image.take_event(), slave.kept_waiting)
         });
@@ -150,9 +155,8 @@ impl<P: Plug> Station<P> {
         self.peer.events.take()
     }
 
-    /// Something is new about the drive, and the next exchange is due at once.
+    /// The drive has answered, or failed to.
     pub(super) fn note_turn(&mut self) {
-        self.wake_at = self.now;
         self.questions = Questions::OutputsAndInputs;
     }
 

@@ -112,15 +112,11 @@ impl Chooser<'_> {
     fn oldest_input(&self) -> Option<Choice> {
         let waiting = (0..self.count).filter(|_| !self.line.exiting).filter_map(|station| {
             let peer = (self.peers)(station);
-            // The inputs of a missing drive grow old however often it is asked.
-            let since = if peer.health().is_missing() { peer.read_at() } else { peer.inputs_since()? };
-            if self.now < since + self.survey.input_patience() {
-                return None;
-            }
+            let age = peer.input_age(self.now).filter(|&age| age >= self.survey.input_patience())?;
             let job = peer.status_read(self.now)?;
-            Some((since, Choice { station, class: Class::LateStatus, job, breaks_streak: false }))
+            Some((age, Choice { station, class: Class::LateStatus, job, breaks_streak: false }))
         });
-        waiting.min_by_key(|&(since, _)| since).map(|(_, choice)| choice)
+        waiting.max_by_key(|&(age, _)| age).map(|(_, choice)| choice)
     }
 
     /// One station's offer, if it is due.
@@ -171,7 +167,8 @@ impl Chooser<'_> {
 
     fn offer(&self, station: usize, class: Class) -> Option<Offer> {
         let peer = (self.peers)(station);
-        if self.line.exiting && !peer.owes_stop() {
+        if self.line.exiting && (!peer.owes_stop() || (class == Class::Routine && peer.health().is_present()))
+        {
             return None;
         }
         let mut offer = peer.offer(class, self.line.poll_period, self.now)?;

@@ -18,6 +18,8 @@ use crate::time::{Duration, Instant};
 const BUSY_PAUSE: Duration = Duration::from_millis(50);
 /// A drive that restarts after its reset is given this long to fall silent.
 const RESTART_BEGINS: Duration = Duration::from_millis(200);
+/// A drive that takes a write after taking none for this long may take the others now too.
+const LONG_REFUSAL: Duration = Duration::from_millis(2000);
 const EXCEPTION_LEN: usize = 5;
 
 /// What the last turns mean for the next.
@@ -30,7 +32,7 @@ pub(super) struct Turns {
     pub(super) rest_of_stop: Option<Job>,
     /// A round of status has ended since PKW or the monitor had a turn.
     pub(super) status_was_last: bool,
-    /// Since when every write has been refused.
+    /// Since when every write has been refused or ignored.
     pub(super) refusing_since: Option<Instant>,
     /// The register that PKW has written, until its output has been written again.
     pub(super) overwritten: Option<u16>,
@@ -233,8 +235,11 @@ impl Peer {
 
     fn note_write(&mut self, turn: &Turn, write: Write, verdict: Verdict, now: Instant) {
         if verdict == Verdict::Done {
-            self.turns.refusing_since = None;
-        } else if !verdict.may_have_acted() {
+            if self.turns.refusing_since.take().is_some_and(|since| now >= since + LONG_REFUSAL) {
+                self.outbox.outputs.retry_failed();
+                self.polls.retry_refused();
+            }
+        } else if self.health.is_present() {
             self.turns.refusing_since.get_or_insert(now);
         }
         let is_parameter = matches!(turn.job, Job::Parameter(_));
