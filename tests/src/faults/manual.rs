@@ -29,6 +29,8 @@ pub(super) enum Deed {
     Other,
 }
 
+/// A Delta's external fault and reset.
+pub(super) const DELTA_FAULTS: u16 = 0x2002;
 /// The HD1's motor group, torque control, pre-excitation and DC brake.
 pub(super) const HD1_MODE: u16 = 0x2009;
 /// What a Shihlin holds while it is told to coast.
@@ -113,8 +115,8 @@ impl Family {
     pub(super) fn deed(self, Write { register, value }: Write) -> Deed {
         let bit = |n: u8| value >> n & 1 == 1;
         match (self, register) {
-            (Self::Delta, 0x2002) if bit(0) => Deed::Trip,
-            (Self::Delta, 0x2002) if bit(1) => Deed::Reset,
+            (Self::Delta, DELTA_FAULTS) if bit(0) => Deed::Trip,
+            (Self::Delta, DELTA_FAULTS) if bit(1) => Deed::Reset,
             (Self::Shihlin, 0x1101) if value == 0x9696 => Deed::Reset,
             (Self::Mitsubishi, 1) => Deed::Reset,
             _ if register != self.command() => Deed::Other,

@@ -15,8 +15,8 @@ pub(super) struct DriveView {
     pub(super) is_local: bool,
     /// Its alarm history is not empty.
     pub(super) has_ever_tripped: bool,
-    /// It has restarted too quickly for the gateway to tell, and not had a setpoint since.
-    pub(super) restarted_unseen: bool,
+    /// If it has restarted too quickly for the gateway to tell: the registers written since.
+    pub(super) since_unseen_restart: Option<Vec<u16>>,
     pub(super) eeprom_writes: u64,
     /// The registers that the simulation writes.
     held: Vec<Write>,
@@ -31,7 +31,7 @@ impl DriveView {
             is_jogging: false,
             is_local: false,
             has_ever_tripped: false,
-            restarted_unseen: false,
+            since_unseen_restart: None,
             eeprom_writes: drive.eeprom_writes(),
             held: Vec::new(),
             sent: Vec::new(),
@@ -72,6 +72,11 @@ impl DriveView {
         self.sent.clear();
     }
 
+    /// Whether a register has lost its value in a restart that the gateway could not notice.
+    pub(super) fn has_secretly_lost(&self, register: u16) -> bool {
+        self.since_unseen_restart.as_ref().is_some_and(|written| !written.contains(&register))
+    }
+
     fn store(&mut self, write: Write) {
         match self.held.iter_mut().find(|held| held.register == write.register) {
             Some(held) => *held = write,
@@ -89,7 +94,11 @@ impl DriveView {
     pub(super) fn carry_out(&mut self, station: &Station, write: Write) -> Time {
         let family = station.family;
         self.store(Write { register: station.unaliased(write.register), ..write });
-        self.restarted_unseen &= write.register != family.setpoint();
+        if let Some(written) =
+            self.since_unseen_restart.as_mut().filter(|written| !written.contains(&write.register))
+        {
+            written.push(write.register);
+        }
         match family.deed(write) {
             Deed::Run => self.is_jogging = family.is_jog(write),
             Deed::Coast => self.is_coasting = true,

@@ -103,7 +103,7 @@ impl Referee<'_> {
         let watch = &mut self.watches[index];
         let before = watch.drive.motor;
         if watch.reach.cannot_hear(now) && !attempt.is_broadcast {
-            watch.drive.restarted_unseen = false;
+            watch.drive.since_unseen_restart = None;
         }
         if let Some(write) = attempt.write.filter(|_| fate == Fate::Done) {
             let deaf_for = watch.drive.carry_out(watch.station, write);

@@ -194,7 +194,7 @@ impl<'a> Referee<'a> {
                 watch.reach.go_deaf(now, time);
                 watch.drive.read_registers(watch.station, drive);
                 watch.drive.is_coasting = true;
-                watch.drive.restarted_unseen = time < SHORTEST_RESTART;
+                watch.drive.since_unseen_restart = (time < SHORTEST_RESTART).then(Vec::new);
             }
             Upset::Local(is_local) => watch.drive.is_local = is_local,
             _ => {}

@@ -55,6 +55,9 @@ impl NoSurpriseStart {
                 }
             }
             Event::Overrun => self.forget_direction(),
+            Event::Upset if scene.drive.has_secretly_lost(scene.station.family.command()) => {
+                self.forget_direction()
+            }
             Event::Sent(attempt) if scene.deed(attempt) == Deed::Run => {
                 self.is_parameter = attempt.write == self.by_parameter;
                 let covers = |permit: &&Permit| permit.write.is_none() || permit.write == attempt.write;
@@ -134,8 +137,9 @@ impl NoSurpriseStart {
         let starts = motor.commanded_to_run && !before.commanded_to_run;
         let turns = motor.target_hz * before.target_hz < 0.0;
         match station.card {
-            _ if drive.restarted_unseen => Ok(()),
-            Card::Profidrive if starts => self.judge_speed(first.since, scene),
+            Card::Profidrive if starts && !drive.has_secretly_lost(station.family.setpoint()) => {
+                self.judge_speed(first.since, scene)
+            }
             Card::Profidrive => Ok(()),
             _ if starts || turns => self.judge_settings(first.since, scene).and(self.judge_direction(scene)),
             _ => Ok(()),
@@ -170,8 +174,9 @@ impl NoSurpriseStart {
             let is_held = |words| station.wishes(words)[place].is_some_and(|wish| scene.drive.holds(wish));
             // A card passes the run command on to a drive that refuses its setpoint.
             let is_refused = scene.reach.refuses(wish);
+            let is_moot = !is_setting || scene.drive.has_secretly_lost(register);
             require!(
-                !is_setting || is_refused || self.outputs_since(since, scene).any(is_held),
+                is_moot || is_refused || self.outputs_since(since, scene).any(is_held),
                 if place == 1 { "the setpoint goes first" } else { "the mode goes first" },
                 "{register:04X} holds {:04X?}",
                 scene.drive.value(register)

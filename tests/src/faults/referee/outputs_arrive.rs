@@ -100,7 +100,8 @@ impl OutputsArrive {
 
     fn take_write(&mut self, attempt: &Attempt, scene: &Scene<'_>) {
         let station = scene.station;
-        self.overwritten.take_if(|(register, _)| *register == attempt.register);
+        self.overwritten
+            .take_if(|(register, _)| *register == attempt.register || attempt.fate == Fate::Silent);
         let Some(words) = scene.master.wanted() else { return };
         let is_done = attempt.fate == Fate::Done;
         if station.card == Card::Profidrive && is_done && attempt.register == station.family.setpoint() {

@@ -20,6 +20,8 @@ struct Failing {
     /// When it was first told "busy", and when last.
     busy: Option<(Time, Time)>,
     is_refused: bool,
+    /// The last failure was not the line's.
+    is_drives_doing: bool,
 }
 
 #[derive(Default)]
@@ -82,9 +84,11 @@ impl Reach {
         self.refused.contains(&write) || self.failing.iter().any(is_refused)
     }
 
-    /// Whether the last write to a register has failed.
-    pub(super) fn fails_at(&self, register: u16) -> bool {
-        self.failing.iter().any(|failing| failing.is_write && failing.register == register)
+    /// Whether the drive has refused or ignored the last write to a register.
+    pub(super) fn turns_down(&self, register: u16) -> bool {
+        self.failing
+            .iter()
+            .any(|failing| failing.is_write && failing.register == register && failing.is_drives_doing)
     }
 
     /// Whether it has been busy for so long that this counts as a refusal.
@@ -94,7 +98,7 @@ impl Reach {
     }
 
     /// Returns whether the request now counts as refused.
-    fn count(&mut self, attempt: &Attempt, answered: bool, now: Time) -> bool {
+    fn count(&mut self, attempt: &Attempt, answered: bool, is_lost: bool, now: Time) -> bool {
         let register = attempt.register;
         let is_write = attempt.write.is_some();
         let known = self
@@ -105,8 +109,15 @@ impl Reach {
         if answered && attempt.fate == Fate::Done {
             return false;
         }
-        let mut failing =
-            known.unwrap_or(Failing { register, is_write, unanswered: 0, busy: None, is_refused: false });
+        let mut failing = known.unwrap_or(Failing {
+            register,
+            is_write,
+            unanswered: 0,
+            busy: None,
+            is_refused: false,
+            is_drives_doing: false,
+        });
+        failing.is_drives_doing = attempt.fate != Fate::Done && (answered || !is_lost);
         failing.unanswered += u32::from(!answered);
         if attempt.fate == Fate::Refused(BUSY) {
             failing.busy = Some((failing.busy.map_or(attempt.began, |(first, _)| first), now));
@@ -163,7 +174,7 @@ impl Reach {
         let is_parameter = station.settings.contains(&station.unaliased(attempt.register));
         let is_own = !is_parameter || is_lost;
         let answered = end == End::Answered;
-        let is_refused = self.count(attempt, answered, now);
+        let is_refused = self.count(attempt, answered, is_lost, now);
         if let Some(write) = attempt.write {
             self.refused.retain(|&old| old != write && !(is_refused && old.register == write.register));
             self.refused.extend(is_refused.then_some(write));

@@ -1,8 +1,8 @@
 //! A command that lasts one DP cycle arrives.
 
 use crate::faults::Time;
-use crate::faults::manual::{Deed, Words};
-use crate::faults::referee::event::{Attempt, Event, Fate, Scene, Verdict};
+use crate::faults::manual::{DELTA_FAULTS, Deed, Words};
+use crate::faults::referee::event::{Event, Fate, Scene, Verdict};
 use dpgate_core::profile::Write;
 use std::collections::VecDeque;
 
@@ -31,8 +31,6 @@ impl Arrival {
             }
             Event::Loss { .. } => self.cancel_runs(scene),
             Event::Overrun => self.waiting.clear(),
-            // What the drive refuses holds back the run commands behind it, and a reset may pass them.
-            Event::Ended { attempt, .. } if is_refused_command(attempt, scene) => self.cancel_runs(scene),
             Event::Ended { attempt, .. } => {
                 let is_one_shot = attempt.write.is_some_and(|write| scene.station.family.is_one_shot(write));
                 self.waiting.retain_mut(|waiting| {
@@ -46,8 +44,7 @@ impl Arrival {
             }
             Event::Tick if !scene.reach.may_be_lost() => {
                 if let Some(first) = self.waiting.first() {
-                    let awaits_setpoint = scene.reach.fails_at(scene.station.family.setpoint());
-                    let is_late = scene.is_overdue(first.since) && scene.is_calm() && !awaits_setpoint;
+                    let is_late = scene.is_overdue(first.since) && scene.is_calm();
                     require!(
                         !is_late,
                         "a short command arrives",
@@ -61,6 +58,9 @@ impl Arrival {
         }
         if scene.reach.may_be_lost() || scene.master.diagnosis.drive_lost {
             self.waiting.clear();
+        } else if !self.waiting.is_empty() && is_obstructed(scene) {
+            // What the drive turns down holds back the run commands behind it, and later ones pass them.
+            self.cancel_runs(scene);
         }
         Ok(())
     }
@@ -89,8 +89,9 @@ impl Arrival {
     }
 }
 
-fn is_refused_command(attempt: &Attempt, scene: &Scene<'_>) -> bool {
-    let is_command = attempt.register == scene.station.family.command() || scene.deed(attempt) == Deed::Trip;
-    let is_reset = scene.deed(attempt) == Deed::Reset;
-    attempt.write.is_some() && is_command && !is_reset && matches!(attempt.fate, Fate::Refused(_))
+fn is_obstructed(scene: &Scene<'_>) -> bool {
+    let family = scene.station.family;
+    [family.command(), family.setpoint(), DELTA_FAULTS]
+        .into_iter()
+        .any(|register| scene.reach.turns_down(register))
 }
