@@ -5,14 +5,17 @@ use super::clock::Clock;
 use super::drive::DriveView;
 use super::master::Master;
 use super::reach::Reach;
-use crate::faults::Time;
 use crate::faults::manual::{Deed, Words};
 use crate::faults::plant::Station;
+use crate::faults::{MS, Time};
 use dpgate_core::profile::Write;
 use dpgate_sim::drive::Motor;
 
 /// The exception code for "busy".
 pub(super) const BUSY: u8 = 6;
+
+/// Nothing that is going to happen takes longer than this.
+pub(super) const PATIENCE: Time = 60_000 * MS;
 
 /// What a drive did with a request.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -93,6 +96,16 @@ impl Scene<'_> {
     /// Whether the line has had room for everything since a fair time.
     pub(super) fn is_overdue(&self, since: Time) -> bool {
         self.fair > since + self.bounds.settle
+    }
+
+    /// Whether the line may have too much to carry. What then waits has only [`PATIENCE`] for a bound.
+    pub(super) fn may_be_overloaded(&self) -> bool {
+        self.master.diagnosis.is_busy || self.station.untold
+    }
+
+    /// Whether something that has waited since a fair time will never happen.
+    pub(super) fn is_forgotten(&self, since: Time, was_overloaded: bool) -> bool {
+        if was_overloaded { self.fair > since + PATIENCE } else { self.is_overdue(since) }
     }
 
     /// Whether the drive has taken and answered everything for as long as that takes.

@@ -1,8 +1,8 @@
 //! Guarantee 5: inputs are true, or marked.
 
-use super::event::{Event, Fate, Scene, Verdict};
+use super::event::{Attempt, BUSY, Event, Fate, Scene, Verdict};
 use crate::faults::Time;
-use crate::faults::manual::profidrive::{self, FAULT, REMOTE};
+use crate::faults::manual::profidrive::{self, FAULT, REMOTE, WARNING};
 use crate::faults::manual::{Family, SHIHLIN_EMERGENCY_STOP, Words};
 use crate::faults::plant::Card;
 use std::collections::VecDeque;
@@ -17,8 +17,10 @@ pub(super) struct InputsTrue {
     readings: [VecDeque<(u16, Time)>; 2],
     /// Since when the PLC has been told to wait for the inputs.
     waiting_since: Option<Time>,
-    /// When the gateway last had the drive's status, or else started.
+    /// When the gateway last had the drive's status, or else started, by the working clock.
     status_at: Time,
+    /// Since when the drive has refused reads, without giving its status.
+    refused_since: Option<Time>,
     /// When the drive last was not tripped, and not under local control.
     untripped_at: Time,
     remote_at: Time,
@@ -28,8 +30,8 @@ pub(super) struct InputsTrue {
 }
 
 impl InputsTrue {
-    pub(super) fn new(fair: Time) -> Self {
-        Self { status_at: fair, untripped_at: fair, remote_at: fair, ..Self::default() }
+    pub(super) fn new(worked: Time, fair: Time) -> Self {
+        Self { status_at: worked, untripped_at: fair, remote_at: fair, ..Self::default() }
     }
 
     pub(super) fn see(&mut self, event: Event<'_>, scene: &Scene<'_>) -> Verdict {
@@ -40,6 +42,9 @@ impl InputsTrue {
         match event {
             Event::Served { attempt, values, .. } if attempt.fate == Fate::Done => {
                 self.note(attempt.register, values, scene)
+            }
+            Event::Ended { attempt, answered: true } if is_refused_poll(attempt, scene) => {
+                self.refused_since.get_or_insert(scene.fair);
             }
             Event::Outage => self.readings.iter_mut().for_each(VecDeque::clear),
             Event::Diagnosis if master.diagnosis.stat_diag && !master.diagnosis.ext_diag => {
@@ -80,7 +85,8 @@ impl InputsTrue {
             readings.truncate(READINGS_KEPT);
             readings.push_front((value, scene.clock.worked()));
             if place == 0 {
-                self.status_at = scene.fair;
+                self.status_at = scene.clock.worked();
+                self.refused_since = None;
             }
         }
     }
@@ -120,19 +126,31 @@ impl InputsTrue {
         require!(!is_new_fault || has_reason, "no fault without a reason", "ZSW1 is {status:04X}");
         if shows_fault {
             // If the PLC acknowledges it too early, the gateway needs time to find it again.
-            self.status_at = scene.fair;
+            self.status_at = scene.clock.worked();
+            self.refused_since = None;
             self.untripped_at = scene.fair;
         } else {
             self.fault_at.take_if(|&mut at| scene.is_overdue(at));
+            let is_old = scene.must_tell(self.status_at) && status & WARNING == 0;
+            require!(!is_old, "ZSW1 says that it is old", "ZSW1 is {status:04X}");
             require!(
-                !scene.is_overdue(self.status_at),
+                !self.refused_since.is_some_and(|since| scene.is_overdue(since)),
                 "an unreadable status is a fault",
                 "ZSW1 is {status:04X}"
             );
-            require!(!scene.is_overdue(self.untripped_at), "a trip is a fault", "ZSW1 is {status:04X}");
+            require!(
+                !scene.is_overdue(self.untripped_at) || status & WARNING != 0,
+                "a trip is a fault",
+                "ZSW1 is {status:04X}"
+            );
             let is_local = scene.station.family.shows_local_control() && scene.is_overdue(self.remote_at);
             require!(!is_local || status & REMOTE == 0, "local control is shown", "ZSW1 is {status:04X}");
         }
         Ok(())
     }
+}
+
+fn is_refused_poll(attempt: &Attempt, scene: &Scene<'_>) -> bool {
+    let is_poll = attempt.write.is_none() && !scene.station.settings.contains(&attempt.register);
+    is_poll && matches!(attempt.fate, Fate::Refused(code) if code != BUSY)
 }

@@ -60,6 +60,8 @@ pub(super) struct Diagnosis {
     pub(super) stat_diag: bool,
     /// The link status says that the drive is lost.
     pub(super) drive_lost: bool,
+    /// It says "busy", which is also how the gateway reports a line that has too much to carry.
+    pub(super) is_busy: bool,
     /// A Delta card then holds its master back, as that has asked.
     pub(super) halts: bool,
 }
@@ -268,8 +270,9 @@ impl Master {
     fn take_diagnosis(&mut self, station: &Station, reply: &[u8], now: Time) -> News {
         let stat_diag = reply[1] & 0x02 != 0;
         let drive_lost = matches!(reply.get(7), Some(1 | 3));
+        let is_busy = reply.get(7..9) == Some(&[2, 6]);
         let halts = stat_diag && drive_lost && station.card == Card::Delta;
-        self.diagnosis = Diagnosis { ext_diag: reply[0] & 0x08 != 0, stat_diag, drive_lost, halts };
+        self.diagnosis = Diagnosis { ext_diag: reply[0] & 0x08 != 0, stat_diag, drive_lost, is_busy, halts };
         if !stat_diag {
             return News::Nothing;
         }

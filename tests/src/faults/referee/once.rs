@@ -13,6 +13,8 @@ struct Credit {
     write: Option<Write>,
     /// The fair time at which the PLC last sent it.
     sent_at: Time,
+    /// The EEPROM holds the value already, so a read will do unless the drive fails to answer it.
+    is_stored: bool,
 }
 
 /// A request that the drive was too busy for.
@@ -20,6 +22,7 @@ struct Deferred {
     write: Write,
     /// By the fair clock.
     last_at: Time,
+    was_overloaded: bool,
 }
 
 #[derive(Default)]
@@ -78,7 +81,7 @@ impl Once {
         let station = scene.station;
         let last = self.last.replace(*words);
         let is_renewed = std::mem::take(&mut self.is_renewed);
-        let credit = |write| Credit { write, sent_at: scene.fair };
+        let credit = |write| Credit { write, sent_at: scene.fair, is_stored: false };
 
         let is_new = last.is_none_or(|last| last.pkw != words.pkw);
         if is_new || is_renewed {
@@ -87,9 +90,13 @@ impl Once {
             let was_done = self.parameter.is_some_and(|(old, is_done)| is_done && Some(old) == write);
             let is_stored = |write: &Write| station.is_stored(write.register) && scene.drive.holds(*write);
             let is_repeat = !is_new && was_done && write.as_ref().is_some_and(is_stored);
-            let is_queued_twice = self.credits.iter().filter(|credit| credit.write == write).count() >= 2;
+            let is_queued_twice =
+                self.credits.iter().filter(|credit| credit.write == write && !credit.is_stored).count() >= 2;
             let write_once = write.filter(|write| station.settings.contains(&write.register));
-            self.credits.extend(write_once.filter(|_| !is_repeat && !is_queued_twice).map(Some).map(credit));
+            self.credits.retain(|credit| !credit.is_stored || credit.write != write);
+            if write_once.is_some() && !is_queued_twice {
+                self.credits.push(Credit { is_stored: is_repeat, ..credit(write_once) });
+            }
             self.parameter = write.map(|write| (write, scene.drive.holds(write)));
             self.deferred.take_if(|deferred| !station.family.is_one_shot(deferred.write));
         }
@@ -139,7 +146,7 @@ impl Once {
             require!(!is_repeat, "nothing is repeated into the EEPROM", "{write:X?}");
         }
         let Some(kind) = Self::kind(write, scene) else { return Ok(()) };
-        let credit = self.credits.iter().position(|credit| credit.write == kind);
+        let credit = self.credits.iter().position(|credit| credit.write == kind && !credit.is_stored);
         let clause = if station.family.is_one_shot(write) {
             "a one-shot command goes once"
         } else {
@@ -150,6 +157,9 @@ impl Once {
     }
 
     fn take_answer(&mut self, attempt: &Attempt, answered: bool, scene: &Scene<'_>) {
+        if !answered || attempt.fate != Fate::Done {
+            self.credits.iter_mut().for_each(|credit| credit.is_stored = false);
+        }
         let Some(write) = attempt.write.filter(|&write| Self::kind(write, scene).is_some()) else { return };
         self.deferred.take_if(|deferred| deferred.write == write);
         let stands = match Self::kind(write, scene) {
@@ -161,7 +171,7 @@ impl Once {
             && stands
             && !scene.reach.has_been_busy(scene.clock.now)
         {
-            self.deferred = Some(Deferred { write, last_at: scene.fair });
+            self.deferred = Some(Deferred { write, last_at: scene.fair, was_overloaded: false });
         }
     }
 
@@ -191,8 +201,10 @@ impl Once {
         );
 
         self.deferred.take_if(|_| scene.reach.may_be_lost());
-        if let Some(Deferred { write, last_at }) = self.deferred {
-            require!(!(scene.is_overdue(last_at) && scene.is_calm()), "busy is tried again", "{write:X?}");
+        if let Some(Deferred { write, last_at, was_overloaded }) = &mut self.deferred {
+            *was_overloaded |= scene.may_be_overloaded() && scene.is_calm();
+            let is_dropped = scene.is_forgotten(*last_at, *was_overloaded) && scene.is_calm();
+            require!(!is_dropped, "busy is tried again", "{write:X?}");
         }
         Ok(())
     }

@@ -1,17 +1,15 @@
 //! Guarantee 4: outputs arrive, or the PLC is told.
 
-use super::event::{Attempt, Event, Fate, Scene, Verdict};
+use super::event::{Attempt, Event, Fate, PATIENCE, Scene, Verdict};
 use super::master::Control;
+use crate::faults::Time;
 use crate::faults::manual::profidrive::{self, FAULT, OPERATING, WARNING};
 use crate::faults::manual::{Deed, Words};
 use crate::faults::plant::Card;
-use crate::faults::{MS, Time};
 use dpgate_core::profile::Write;
 
 /// Below this, the status does not show that a drive has stopped by itself.
 const LEAST_HZ: f64 = 2.0;
-/// A drive that has not been asked anything for this long has been forgotten.
-const FORGOTTEN: Time = 60_000 * MS;
 
 /// An output that the drive does not hold.
 #[derive(Clone, Copy)]
@@ -22,6 +20,7 @@ struct Lack {
     since: Time,
     /// Something at the drive has undone it, which only a repeat puts right.
     is_drives_doing: bool,
+    was_overloaded: bool,
 }
 
 #[derive(Default)]
@@ -92,6 +91,7 @@ impl OutputsArrive {
                 lack.unwrap_or(Lack {
                     untold_since: scene.clock.worked(),
                     since: scene.fair,
+                    was_overloaded: false,
                     is_drives_doing,
                 })
             });
@@ -104,6 +104,12 @@ impl OutputsArrive {
             .take_if(|(register, _)| *register == attempt.register || attempt.fate == Fate::Silent);
         let Some(words) = scene.master.wanted() else { return };
         let is_done = attempt.fate == Fate::Done;
+        if let Some((_, since)) =
+            self.overwritten.as_mut().filter(|(register, _)| *register == station.family.command())
+        {
+            // Guarantee 2 wins: a run command goes back only after the outputs that go with it.
+            *since = scene.fair;
+        }
         if station.card == Card::Profidrive && is_done && attempt.register == station.family.setpoint() {
             // Under a setpoint that keeps changing, each write is progress.
             self.lacks[0]
@@ -145,7 +151,8 @@ impl OutputsArrive {
             let extra = if lack.is_drives_doing { scene.bounds.repeat } else { 0 };
             let is_untold = scene.must_tell(lack.untold_since + extra);
             require!(!is_untold, "outputs arrive, or the PLC is told", "word {place} of {:04X?}", words.pzd);
-            let is_unfounded = scene.is_overdue(lack.since + extra);
+            lack.was_overloaded |= scene.may_be_overloaded();
+            let is_unfounded = scene.is_forgotten(lack.since + extra, lack.was_overloaded);
             require!(!is_unfounded, "a sound drive gets its outputs", "word {place} of {:04X?}", words.pzd);
         }
         Ok(())
@@ -175,7 +182,7 @@ impl OutputsArrive {
         if scene.reach.adapter_out || scene.master.control == Control::Ended {
             self.asked_at = scene.fair;
         }
-        let is_forgotten = scene.fair > self.asked_at + FORGOTTEN;
+        let is_forgotten = scene.fair > self.asked_at + PATIENCE;
         require!(
             !is_forgotten,
             "a lost drive is looked for",

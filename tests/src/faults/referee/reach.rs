@@ -34,7 +34,7 @@ pub(super) struct Reach {
     pub(super) returned_at: Time,
     pub(super) absence: Time,
     /// An absence lasts until a request gets through, since only that can show that it has ended.
-    absent_since: Option<Time>,
+    pub(super) absent_since: Option<Time>,
     /// The attempts in a row that have failed, and those of them that were not a PKW request's.
     failures: u32,
     own_failures: u32,

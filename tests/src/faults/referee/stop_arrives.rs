@@ -101,7 +101,7 @@ impl StopArrives {
         } else if let Some((.., last)) = self.turned_down.iter_mut().find(|(kind, ..)| *kind == deed) {
             *last = now;
         } else {
-            self.turned_down.push((deed, now, now));
+            self.turned_down.push((deed, scene.reach.absent_since.unwrap_or(now), now));
         }
     }
 
@@ -128,7 +128,7 @@ impl StopArrives {
         for &Owed { deed, since } in &self.owed {
             // A drive is out of reach for a stop that it turns down, and for any that is no firmer.
             let turned_down = self.turned_down.iter().filter(|(kind, ..)| kind.firmness() >= deed.firmness());
-            let absences = turned_down.map(|&(_, first, last)| (last, last - first));
+            let absences = turned_down.map(|&(_, first, last)| (last, clock.now - first));
             let mut absences = absences.chain([(reach.returned_at, reach.absence)]);
             let is_late = clock.worked_since(since) > bounds.stop()
                 && !reach.is_out(clock.now)

@@ -50,14 +50,14 @@ struct Guarantees {
 }
 
 impl Guarantees {
-    fn new(fair: Time, drive: &DriveView) -> Self {
+    fn new(worked: Time, fair: Time, drive: &DriveView) -> Self {
         Self {
             inhibit: Inhibit::new(fair),
             stop_arrives: StopArrives::default(),
             no_surprise_start: NoSurpriseStart::default(),
             no_surprise_stop: NoSurpriseStop::default(),
             outputs_arrive: OutputsArrive::new(fair),
-            inputs_true: InputsTrue::new(fair),
+            inputs_true: InputsTrue::new(worked, fair),
             once: Once::new(drive.eeprom_writes),
         }
     }
@@ -78,7 +78,7 @@ impl<'a> Watch<'a> {
     pub(super) fn new(plant: &'a Plant, index: usize, drive: &Drive) -> Self {
         let station = &plant.stations[index];
         let drive = DriveView::new(station, drive);
-        let guarantees = Guarantees::new(0, &drive);
+        let guarantees = Guarantees::new(0, 0, &drive);
         Self {
             station,
             master: Master::new(plant, station, 0),
@@ -93,7 +93,7 @@ impl<'a> Watch<'a> {
     pub(super) fn gateway_starts(&mut self, plant: &Plant, clock: &Clock) {
         self.master = Master::new(plant, self.station, clock.now);
         self.reach.gateway_starts();
-        self.guarantees = Guarantees::new(clock.fair(self.index), &self.drive);
+        self.guarantees = Guarantees::new(clock.worked(), clock.fair(self.index), &self.drive);
     }
 
     pub(super) fn tell_news(&mut self, news: News, line: &mut Line) {

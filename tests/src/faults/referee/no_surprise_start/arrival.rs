@@ -14,6 +14,7 @@ struct Waiting {
     /// By the fair clock.
     since: Time,
     failures: u32,
+    was_overloaded: bool,
 }
 
 #[derive(Default)]
@@ -43,8 +44,11 @@ impl Arrival {
                 });
             }
             Event::Tick if !scene.reach.may_be_lost() => {
+                self.waiting
+                    .iter_mut()
+                    .for_each(|waiting| waiting.was_overloaded |= scene.may_be_overloaded());
                 if let Some(first) = self.waiting.first() {
-                    let is_late = scene.is_overdue(first.since) && scene.is_calm();
+                    let is_late = scene.is_forgotten(first.since, first.was_overloaded) && scene.is_calm();
                     require!(
                         !is_late,
                         "a short command arrives",
@@ -79,7 +83,7 @@ impl Arrival {
                 self.cancel_runs(scene);
             }
             if matches!(deed, Deed::Run | Deed::Reset) {
-                self.waiting.push(Waiting { write, since: scene.fair, failures: 0 });
+                self.waiting.push(Waiting { write, since: scene.fair, failures: 0, was_overloaded: false });
             }
         }
     }
