@@ -76,10 +76,13 @@ impl<'a> World<'a> {
         self.rig.sabotage(move |request| saboteur.borrow_mut().decide(request));
         self.rig.take_signals().for_each(drop);
         self.has_exited = false;
-        // The refresh time is by definition what `dpgate check` makes of these.
-        let polls =
-            stations.iter().map(|station| self.rig.station(station.address).status_operations().collect());
-        self.referee.gateway_starts(&polls.collect::<Vec<_>>());
+        self.referee.gateway_starts();
+        (0..stations.len()).for_each(|index| self.take_polls(index));
+    }
+
+    fn take_polls(&mut self, index: usize) {
+        let station = self.rig.station(self.plant.stations[index].address);
+        self.referee.take_polls(index, station.status_operations());
     }
 
     pub(super) fn now(&self) -> Time {
@@ -113,6 +116,10 @@ impl<'a> World<'a> {
                 let call = self.plcs[index].call(self.plant, station, self.halt);
                 let reply = self.call(index, &call);
                 self.plcs[index].take(&call, &reply);
+                // A start-up may have changed the mapping, and a diagnosis follows each.
+                if call.sap == Some(sap::SLAVE_DIAG) {
+                    self.take_polls(index);
+                }
             }
         }
         self.rig.run_until(Duration::from_micros(now + self.plant.cycle * MS));

@@ -24,41 +24,51 @@ pub(super) struct Bounds {
     pub(super) repeat: Time,
     /// For each drive that has not been heard, what it adds to a round beyond its own reply time.
     unheard: Vec<Time>,
+    /// For each station, the longest that its status reads have taken.
+    reads: Vec<Time>,
+    /// The time to write every output of the line once.
+    all_outputs: Time,
 }
 
 impl Bounds {
-    /// `polls` are each station's status reads.
-    pub(super) fn new(plant: &Plant, polls: &[Vec<Operation>]) -> Self {
+    pub(super) fn new(plant: &Plant) -> Self {
         let stations = &plant.stations;
         let wire = |bytes| plant.wiring.wire.time(bytes).as_micros();
         let gap = stations.iter().map(Station::gap).fold(plant.wiring.wire.gap().as_micros(), Time::max);
-        let exchange = |station: &Station, bytes| wire(bytes) + station.reply_delay + gap;
         // A Yaskawa takes only function 10h.
-        let write = |station: &Station| {
-            wire(if station.family == Family::Yaskawa { 11 } else { 8 }) + exchange(station, 8)
-        };
-        let length = |poll: &Operation| poll.request_len() + poll.reply_len();
-
-        let reads = |(station, polls): (&Station, &Vec<Operation>)| -> Time {
-            // `dpgate check` takes a drive to need 10 ms.
-            polls.iter().map(|poll| wire(length(poll)) + station.reply_delay.max(10 * MS) + gap).sum()
-        };
-        let all_reads: Time = stations.iter().zip(polls).map(reads).sum();
-        let refresh = (all_reads * 5 / 4).max(plant.wiring.poll_period.as_micros() as Time);
+        let request = |station: &Station| wire(if station.family == Family::Yaskawa { 11 } else { 8 });
+        let write = |station: &Station| request(station) + station.reply_delay + wire(8) + gap;
         let all_outputs: Time = stations.iter().map(|station| outputs(station) * write(station)).sum();
 
         let slowest = stations.iter().map(|station| station.reply_delay).fold(10 * MS, Time::max);
         let unheard: Vec<_> = stations.iter().map(|station| slowest - station.reply_delay).collect();
-        let timeout = wire(polls.iter().flatten().map(length).fold(19, usize::max)) + TIMEOUT + gap;
         Self {
             gap,
-            timeout,
+            timeout: wire(19) + TIMEOUT + gap,
             round: stations.iter().map(write).sum::<Time>() + unheard.iter().sum::<Time>(),
-            telling: 2000 * MS + 2 * refresh,
-            settle: 2000 * MS + 2 * refresh + all_outputs,
             repeat: 500 * MS + 5 * all_outputs,
             unheard,
+            reads: vec![0; stations.len()],
+            all_outputs,
+            ..Self::default()
         }
+    }
+
+    /// Takes a station's status reads, which make the refresh time.
+    pub(super) fn take_polls(&mut self, plant: &Plant, index: usize, polls: impl Iterator<Item = Operation>) {
+        // `dpgate check` takes a drive to need 10 ms.
+        let reply_delay = plant.stations[index].reply_delay.max(10 * MS);
+        let mut reads = 0;
+        for poll in polls {
+            let on_wire = plant.wiring.wire.time(poll.request_len() + poll.reply_len()).as_micros();
+            reads += on_wire + reply_delay + self.gap;
+            self.timeout = self.timeout.max(on_wire + TIMEOUT + self.gap);
+        }
+        self.reads[index] = self.reads[index].max(reads);
+        let all_reads: Time = self.reads.iter().sum();
+        let refresh = (all_reads * 5 / 4).max(plant.wiring.poll_period.as_micros() as Time);
+        self.telling = 2000 * MS + 2 * refresh;
+        self.settle = self.telling + self.all_outputs;
     }
 
     /// From now on the drive counts at its own reply time.

@@ -86,9 +86,9 @@ impl<'a> Referee<'a> {
         }
     }
 
-    /// `polls` are each station's status reads.
-    pub(super) fn gateway_starts(&mut self, polls: &[Vec<Operation>]) {
-        self.line.bounds = Bounds::new(self.plant, polls);
+    /// Each station's [polls](Self::take_polls) have to follow.
+    pub(super) fn gateway_starts(&mut self) {
+        self.line.bounds = Bounds::new(self.plant);
         self.line.clock.end_stall();
         self.neighbours = Neighbours::new(self.watches.len());
         self.exchange = None;
@@ -96,6 +96,11 @@ impl<'a> Referee<'a> {
         for watch in &mut self.watches {
             watch.gateway_starts(self.plant, &self.line.clock);
         }
+    }
+
+    /// Takes a station's status reads under the mapping in force. They define the refresh time.
+    pub(super) fn take_polls(&mut self, index: usize, polls: impl Iterator<Item = Operation>) {
+        self.line.bounds.take_polls(self.plant, index, polls);
     }
 
     pub(super) fn outcome(self) -> Outcome {

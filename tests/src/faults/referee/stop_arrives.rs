@@ -129,7 +129,8 @@ impl StopArrives {
             // A drive is out of reach for a stop that it turns down, and for any that is no firmer.
             let turned_down = self.turned_down.iter().filter(|(kind, ..)| kind.firmness() >= deed.firmness());
             let absences = turned_down.map(|&(_, first, last)| (last, clock.now - first));
-            let mut absences = absences.chain([(reach.returned_at, reach.absence)]);
+            let absence = absences.clone().map(|(_, length)| length).fold(reach.absence, Time::max);
+            let mut absences = absences.chain([(reach.returned_at, absence)]);
             let is_late = clock.worked_since(since) > bounds.stop()
                 && !reach.is_out(clock.now)
                 && absences.all(|(end, length)| clock.worked_since(end) > bounds.stop_after(length));

@@ -79,7 +79,8 @@ fn broken_by(play: impl FnOnce(&mut Bench<'_>)) -> Vec<u8> {
     let station = &plant.stations[0];
     let drives: Vec<_> = plant.stations.iter().map(Station::drive).collect();
     let mut referee = Referee::new(&plant, &drives);
-    referee.gateway_starts(&[vec![STATUS], vec![STATUS]]);
+    referee.gateway_starts();
+    (0..2).for_each(|index| referee.take_polls(index, [STATUS].into_iter()));
     let outputs = Words { pzd: [0x0012, 3000, 0, 0], ..Words::default() };
     let mut bench =
         Bench { plant: &plant, referee, drives, now: 0, count_bit: 0, outputs, inputs: Words::default() };
