@@ -100,10 +100,7 @@ impl Outputs {
 
     /// The outputs no longer count, and neither does how they have fared.
     pub(super) fn forget_setbacks(&mut self) {
-        for slot in &mut self.slots {
-            slot.setbacks = Setbacks::default();
-            slot.waited = Age::NEW;
-        }
+        self.slots.iter_mut().for_each(|slot| slot.setbacks = Setbacks::default());
     }
 
     /// The exception with which the drive refuses some output.

@@ -16,7 +16,7 @@ use super::facts::Facts;
 use super::health::Health;
 use super::obedience::Obedience;
 use super::outbox::{Gate, Outbox};
-use super::polls::Polls;
+use super::polls::{Load, Polls};
 use super::replies::{LateReplies, Pace};
 use super::setbacks::BUSY;
 use super::slot::Slot;
@@ -281,6 +281,10 @@ impl Peer {
 
     pub(super) fn tally(&self) -> Tally {
         self.tally
+    }
+
+    pub(super) fn usual_load(&self) -> Load {
+        self.polls.usual_load
     }
 
     pub(super) fn status_operations(&self) -> impl Iterator<Item = Operation> {

@@ -78,6 +78,19 @@ impl Block {
         Some(register.wrapping_sub(self.first).into()).filter(|&offset| offset < self.count.into())
     }
 
+    /// If the register is one of its own, the block is no newer than that was under the last plan.
+    fn inherit(&mut self, register: &Register, old_blocks: &[Self]) {
+        if self.offset_of(register.address).is_none() {
+            return;
+        }
+        let old = old_blocks.iter().find(|old| old.offset_of(register.address).is_some());
+        let has_value = register.value.is_some() && register.refused.is_none();
+        if !has_value || old.is_none_or(|old| old.currency == Currency::Unread) {
+            self.currency = Currency::Unread;
+        }
+        self.waited = self.waited.max(old.map_or(Age::NEW, |old| old.waited));
+    }
+
     fn is_process_data(&self) -> bool {
         matches!(self.purpose, Purpose::Exact | Purpose::Merged)
     }
@@ -86,6 +99,13 @@ impl Block {
     fn is_set_aside(&self) -> bool {
         self.setbacks.is_ignored() || self.setbacks.is_chronic()
     }
+}
+
+/// The size of a status round.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Load {
+    pub(super) requests: u8,
+    pub(super) bytes: u16,
 }
 
 /// A read, and its block's place in the plan.
@@ -106,6 +126,8 @@ pub(super) struct Polls {
     /// The blocks of a status round, then the monitor's.
     blocks: Vec<Block, CAPACITY>,
     round_len: usize,
+    /// With all merged that can be, which is how `dpgate check` counts it.
+    pub(super) usual_load: Load,
     /// The next block of the round, of the monitor, and of those set aside.
     cursor: usize,
     monitor_cursor: usize,
@@ -128,6 +150,7 @@ impl Polls {
             registers: Vec::new(),
             blocks: Vec::new(),
             round_len: 0,
+            usual_load: Load::default(),
             cursor: 0,
             monitor_cursor: 0,
             retry_cursor: 0,
@@ -194,6 +217,10 @@ impl Polls {
             self.plan_merged(&mut address.into_iter(), Purpose::Probe);
         }
         self.round_len = self.blocks.len();
+        if self.merge {
+            let bytes = self.operations().map(|read| read.request_len() + read.reply_len()).sum::<usize>();
+            self.usual_load = Load { requests: self.round_len as u8, bytes: bytes as u16 };
+        }
         if self.monitor {
             self.plan_merged(&mut readable, Purpose::Monitor);
         }
@@ -202,16 +229,9 @@ impl Polls {
             *register =
                 known.iter().copied().find(|old| old.address == register.address).unwrap_or(*register);
         }
-        let was_read = |register: &Register| {
-            let has_read =
-                |old: &Block| old.currency != Currency::Unread && old.offset_of(register.address).is_some();
-            register.value.is_some() && register.refused.is_none() && old_blocks.iter().any(has_read)
-        };
         for block in &mut self.blocks {
-            let mut own =
-                self.registers.iter().filter(|register| block.offset_of(register.address).is_some());
-            if !own.all(was_read) {
-                block.currency = Currency::Unread;
+            for register in &self.registers {
+                block.inherit(register, &old_blocks);
             }
         }
         self.witness = 0;
@@ -338,6 +358,10 @@ impl Polls {
         }
         let news = block.setbacks.note(verdict, began);
         if verdict != Verdict::Done && block.setbacks.problem().is_none() {
+            // The others are asked meanwhile, or each would use up the patience in turn.
+            if verdict == Verdict::Busy && is_next {
+                self.cursor = poll.index + 1;
+            }
             return None;
         }
         block.waited = Age::NEW;
@@ -381,6 +405,9 @@ impl Polls {
 
     /// The drive is lost. When it is back, everything is read anew and at once.
     pub(super) fn forget(&mut self) {
+        if !core::mem::replace(&mut self.merge, true) {
+            self.plan();
+        }
         for block in &mut self.blocks {
             block.currency = Currency::Unread;
             block.waited = Age::NEW;

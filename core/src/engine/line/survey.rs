@@ -56,9 +56,9 @@ impl Survey {
         };
         let mut reads = Duration::ZERO;
         for peer in peers {
-            for read in peer.status_operations() {
-                reads += survey.usual_time(read, peer.usual_delay().unwrap_or(ASSUMED_DELAY));
-            }
+            let load = peer.usual_load();
+            let pause = peer.usual_delay().unwrap_or(ASSUMED_DELAY) + gap;
+            reads += wire.time(load.bytes.into()) + pause * load.requests.into();
             let write = peer.facts.operation(Write { register: 0, value: 0 });
             let stop = survey.usual_time(write, survey.delay_of(peer)) * peer.facts.stop_writes;
             survey.round += stop;
