@@ -161,17 +161,14 @@ impl Channel {
             Errand::Check(ticket, write) if value == Some(write.value) => {
                 self.finish_write(|accepted| accepted.ticket == ticket, Verdict::Done, began);
             }
-            Errand::Check(ticket, _) => {
-                let Some(accepted) = self.writes.iter_mut().find(|accepted| accepted.ticket == ticket) else {
-                    return;
-                };
-                accepted.setbacks.note(verdict, began);
-                if value.is_some() || accepted.setbacks.problem().is_some() {
+            Errand::Check(ticket, _) if value.is_some() => {
+                for accepted in self.writes.iter_mut().filter(|accepted| accepted.ticket == ticket) {
                     accepted.route = Route::Direct;
                     accepted.setbacks = Setbacks::default();
                 }
             }
-            Errand::Write(ticket, _) => {
+            // What cannot be read back is not written either, since that might be the second time.
+            Errand::Check(ticket, _) | Errand::Write(ticket, _) => {
                 self.finish_write(|accepted| accepted.ticket == ticket, verdict, began)
             }
         }

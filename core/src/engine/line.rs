@@ -17,8 +17,9 @@ use survey::Survey;
 
 /// Repeated outputs get one part in this many of the line's time.
 const REPEAT_SHARE: u32 = 5;
-/// All that is in vain gets one part in this many: a margin under guarantee 7's tenth.
-const TROUBLED_SHARE: u32 = 11;
+/// All that is in vain gets one part in this many. The rest of guarantee 7's tenth is for what cannot
+/// wait, such as new stops.
+const TROUBLED_SHARE: u32 = 14;
 /// Noise that lasts longer than this no longer postpones a request.
 const LONGEST_DEFERRAL: Duration = Duration::from_millis(100);
 /// The time between two searches, with and without drives that need the line.
@@ -277,7 +278,7 @@ impl Line {
             station.peer.lose_port(now);
             station.note_turn();
         }
-        self.shares = Shares::default();
+        self.shares = Shares { troubled_at: self.shares.troubled_at, ..Shares::default() };
         self.last = None;
         self.ambiguous = None;
     }

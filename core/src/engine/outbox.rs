@@ -275,7 +275,7 @@ impl Outbox {
     /// has refused for long is `chronic`. A refused write wears nothing, so it need not be volatile.
     pub(super) fn next_repeat(&self, gate: Gate, chronic: bool, facts: &Facts) -> Option<(Instant, Write)> {
         let is_repeatable = |slot: &&Slot| {
-            let has_failed = slot.delivery == Delivery::Failed && !slot.once;
+            let has_failed = matches!(slot.delivery, Delivery::Failed | Delivery::Unreadable) && !slot.once;
             let passes = gate == Gate::All || (gate == Gate::AllButStarts && !slot.starts());
             (has_failed || slot.is_held_in_ram()) && passes && slot.setbacks.is_chronic() == chronic
         };

@@ -203,10 +203,10 @@ impl Peer {
         (if overdue { Instant::NEVER } else { due_at }, has_changed)
     }
 
-    /// How long the oldest input has waited. A missing drive's grow old however often it is asked, so
-    /// there it is the time since the last attempt.
+    /// How long the oldest input has waited. Those of a drive that does not answer grow old however often
+    /// it is asked, so there it is the time since the last attempt.
     pub(super) fn input_age(&self, now: Instant) -> Option<Duration> {
-        if self.health.is_missing() {
+        if self.health.is_missing() || self.turns.read_in_vain {
             Some(now - self.turns.read_at)
         } else {
             self.lateness.inputs.map(Age::duration)

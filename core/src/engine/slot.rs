@@ -19,6 +19,8 @@ pub(super) enum Delivery {
     Unsure {
         acknowledged: bool,
     },
+    /// The same, and the drive refuses that read too, which is tried again now and then.
+    Unreadable,
     /// The drive refuses or ignores it, and it is tried again now and then.
     Failed,
     /// It has had its one attempt.
@@ -132,6 +134,7 @@ impl Slot {
         self.delivery = match self.delivery {
             Delivery::Held | Delivery::Spent if self.hides_stop => Delivery::StopDue,
             Delivery::Held if self.is_setpoint() && !self.volatile => Delivery::Unsure { acknowledged: true },
+            Delivery::Unreadable => Delivery::Unsure { acknowledged: false },
             Delivery::Held | Delivery::Failed if !self.once => Delivery::Due,
             other => other,
         };
@@ -141,7 +144,11 @@ impl Slot {
     pub(super) fn repeat(&mut self) -> Option<(Kind, Setbacks)> {
         // Another command that has failed is due as a whole, as if it were new.
         let kind = self.kind.filter(|kind| self.delivery == Delivery::Held || matches!(kind, Kind::Stop(_)));
-        self.delivery = if kind.is_some() { Delivery::Queued } else { Delivery::Due };
+        self.delivery = match self.delivery {
+            Delivery::Unreadable => Delivery::Unsure { acknowledged: false },
+            _ if kind.is_some() => Delivery::Queued,
+            _ => Delivery::Due,
+        };
         Some((kind?, self.setbacks))
     }
 
@@ -211,6 +218,7 @@ impl Slot {
             Delivery::Held => true,
             _ => return,
         };
+        self.tried_at = now;
         if value.is_none() {
             self.setbacks.note(verdict, now);
         }
@@ -220,7 +228,9 @@ impl Slot {
             self.setbacks = Setbacks::default();
             self.note_own_write(Verdict::Done, stamp);
             self.delivery = Delivery::Held;
-        } else if self.setbacks.is_stuck() || is_unreadable {
+        } else if is_unreadable {
+            self.delivery = Delivery::Unreadable;
+        } else if self.setbacks.is_stuck() {
             // Each further attempt might wear the EEPROM.
             self.delivery = Delivery::Spent;
         } else if value.is_some() {

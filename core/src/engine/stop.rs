@@ -61,7 +61,9 @@ impl Stop {
                 Self::Owed(Debt::new(command, since))
             }
             (Self::Refused(debt), Change::Replaced(Some(command))) => {
-                Self::Owed(Debt::new(command, debt.since))
+                // A drive that ignores one stop, or is busy, need not prove it again for the next.
+                let setbacks = if debt.setbacks.is_stuck() { debt.setbacks } else { Setbacks::default() };
+                Self::Owed(Debt { setbacks, ..Debt::new(command, debt.since) })
             }
             (Self::Refused(debt), Change::Alternate(command)) => Self::Refused(Debt { command, ..debt }),
             (Self::Refused(_), Change::Replaced(None)) => Self::Unowed,

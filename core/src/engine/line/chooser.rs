@@ -108,8 +108,14 @@ impl Chooser<'_> {
         overwritten.find_map(|station| self.take(station, Class::Output))
     }
 
-    /// A status read for the drive whose inputs have waited longest, if that is too long.
-    fn oldest_input(&self) -> Option<Choice> {
+    /// A status read for the drive whose inputs have waited longest, if that is too long. On a line
+    /// where that is always so, changed outputs still get every other turn.
+    fn oldest_input(&mut self) -> Option<Choice> {
+        if self.line.last.is_some_and(|last| last.class == Class::LateStatus)
+            && let Some(output) = self.find(Class::Output)
+        {
+            return Some(output);
+        }
         let waiting = (0..self.count).filter(|_| !self.line.exiting).filter_map(|station| {
             let peer = (self.peers)(station);
             let age = peer.input_age(self.now).filter(|&age| age >= self.survey.input_patience())?;

@@ -27,6 +27,8 @@ const EXCEPTION_LEN: usize = 5;
 pub(super) struct Turns {
     pub(super) answered_at: Instant,
     pub(super) read_at: Instant,
+    /// The last read of the status brought neither values nor a refusal.
+    pub(super) read_in_vain: bool,
     /// Until then the drive gets nothing but stops.
     pub(super) resting_until: Instant,
     pub(super) rest_of_stop: Option<Job>,
@@ -116,6 +118,8 @@ impl Peer {
             Job::Poll(poll) | Job::Monitor(poll) => {
                 let event = self.polls.finish(poll, verdict, values, was_present, turn.began);
                 let is_status = matches!(turn.job, Job::Poll(_));
+                self.turns.read_in_vain =
+                    is_status && !matches!(verdict, Verdict::Done | Verdict::Refused(_));
                 self.turns.status_was_last =
                     is_status && (self.turns.status_was_last || self.polls.between_rounds());
                 event
@@ -320,6 +324,9 @@ impl Peer {
         let refusal = self.stop.change(stop::Change::Tried(turn.began, verdict), now);
         if let (Stop::Refused(_), Some(other)) = (self.stop, self.outbox.queue().alternative_to(command)) {
             self.stop.change(stop::Change::Alternate(other), now);
+            // The two go as a pair, so that neither waits twice as long.
+            self.turns.rest_of_stop =
+                other.is_the_stop().then_some(Job::Stop { command: other, step: 0, failure: None });
             return refusal.map(Event::StopRefused);
         }
         match self.stop {

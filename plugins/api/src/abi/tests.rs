@@ -40,10 +40,10 @@ fn the_numbers_of_version_1_are_kept() {
         plain.with_placeholder_ident(),
         plain.with_any_identifiers(),
         plain.with_status_bytes(),
-        plain.with_starts_once(),
         plain.with_fail_safe(),
+        plain.with_starts_once(),
     ];
-    assert_eq!(flagged.map(|description| Description::new(&description).flags), [1, 2, 4, 8]);
+    assert_eq!(flagged.map(|description| Description::new(&description).flags), [1, 2, 4, 8, 16]);
     let legend = Legend::new(probe::Probe::legend());
     let places: Vec<_> = legend.fields.iter().map(|field| (field.place, from_text(&field.name))).collect();
     assert_eq!(
