@@ -113,9 +113,9 @@ impl Peer {
     pub(super) fn settle(&mut self, now: Instant) {
         self.outbox.queue_due(self.gate(), &self.facts);
         if let Some(command) = self.outbox.queue().firmest_stop() {
-            let refusing_since = self.turns.refusing_since.filter(|_| self.polls.all_fail());
+            let refusing_since = self.turns.refusing_since.and(self.turns.failing_since);
             self.stop
-                .change(stop::Change::Wanted(command, self.health.silent_since().or(refusing_since)), now);
+                .change(stop::Change::Wanted(command, refusing_since.or(self.health.silent_since())), now);
         }
         if let Health::Lost { link, .. } = self.health {
             self.channel.fail(link);
@@ -270,7 +270,7 @@ impl Peer {
             fresh: self.polls.is_fresh() && !self.health.is_lost() && !has_new_start,
             start_failed: self.outbox.outputs.have_given_up_start(&self.facts),
             idle: self.obedience.is_idle(),
-            status_unreadable: self.polls.is_status_unreadable(),
+            status_unreadable: self.polls.is_status_unreadable(self.lateness.patience),
         }
     }
 

@@ -55,6 +55,7 @@ struct Block {
     /// The time since it was last read, or first asked for.
     waited: Age,
     setbacks: Setbacks,
+    was_busy: bool,
 }
 
 impl Block {
@@ -66,6 +67,7 @@ impl Block {
             currency: Currency::Stale,
             waited: Age::NEW,
             setbacks: Setbacks::default(),
+            was_busy: false,
         }
     }
 
@@ -357,6 +359,7 @@ impl Polls {
             self.retry_at = began + RETRY_AFTER;
         }
         let news = block.setbacks.note(verdict, began);
+        block.was_busy = verdict == Verdict::Busy;
         if verdict != Verdict::Done && block.setbacks.problem().is_none() {
             // The others are asked meanwhile, or each would use up the patience in turn.
             if verdict == Verdict::Busy && is_next {
@@ -452,16 +455,12 @@ impl Polls {
         self.round().iter().filter(|block| block.is_process_data()).find_map(|block| block.setbacks.problem())
     }
 
-    /// The drive has refused every status read for long.
-    pub(super) fn all_fail(&self) -> bool {
-        self.round().iter().all(|block| block.is_process_data() && block.setbacks.is_chronic())
-    }
-
     /// See [`Drive::status_unreadable`](crate::plugin::Drive::status_unreadable).
-    pub(super) fn is_status_unreadable(&self) -> bool {
+    pub(super) fn is_status_unreadable(&self, patience: Option<Duration>) -> bool {
         let has_failed = |block: &&Block| {
             let lasts = block.setbacks.is_ignored() || block.setbacks.has_lasted(UNREADABLE_AFTER);
-            block.setbacks.problem().is_some() && lasts
+            let is_overdue = patience.is_some_and(|patience| block.waited.duration() >= patience);
+            (block.setbacks.problem().is_some() && lasts) || (block.was_busy && is_overdue)
         };
         self.round().iter().filter(has_failed).any(|block| {
             let flags = [Flag::Running, Flag::Faulted].into_iter().flat_map(|flag| self.profile.tests(flag));

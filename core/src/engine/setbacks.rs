@@ -11,7 +11,7 @@ pub(super) const BUSY: u8 = 0x06;
 const BUSY_PATIENCE: Duration = Duration::from_millis(1500);
 /// A request that has failed for this long is left to guarantee 7's tenth. That is before its 10 s
 /// are over, since the drive may have been refusing for a while when it was first asked.
-const CHRONIC_AFTER: Duration = Duration::from_millis(7000);
+pub(super) const CHRONIC_AFTER: Duration = Duration::from_millis(7000);
 /// A request is given up when a drive that is there has ignored it this often in a row.
 const MISSES: u8 = 3;
 

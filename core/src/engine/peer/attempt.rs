@@ -34,7 +34,8 @@ pub(super) struct Turns {
     pub(super) rest_of_stop: Option<Job>,
     /// A round of status has ended since PKW or the monitor had a turn.
     pub(super) status_was_last: bool,
-    /// Since when every write has been refused or ignored.
+    /// Since when no request has been carried out, and since when no write.
+    pub(super) failing_since: Option<Instant>,
     pub(super) refusing_since: Option<Instant>,
     /// The register that PKW has written, until its output has been written again.
     pub(super) overwritten: Option<u16>,
@@ -103,6 +104,8 @@ impl Peer {
         let was_present = self.health.is_present();
         let (verdict, change) = self.judge(turn, outcome.as_ref().err().copied(), wire, now);
         let values = outcome.as_deref().ok().filter(|_| verdict == Verdict::Done).unwrap_or_default();
+        self.turns.failing_since =
+            (verdict != Verdict::Done).then(|| self.turns.failing_since.unwrap_or(turn.began));
         if verdict == Verdict::Busy {
             self.turns.resting_until = now + BUSY_PAUSE;
         }
@@ -243,7 +246,7 @@ impl Peer {
                 self.outbox.outputs.retry_failed();
                 self.polls.retry_refused();
             }
-        } else if self.health.is_present() {
+        } else {
             self.turns.refusing_since.get_or_insert(now);
         }
         let is_parameter = matches!(turn.job, Job::Parameter(_));

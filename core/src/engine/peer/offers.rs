@@ -6,7 +6,7 @@ use crate::engine::command::Command;
 use crate::engine::health::Health;
 use crate::engine::outbox::Output;
 use crate::engine::polls::Poll;
-use crate::engine::setbacks::Verdict;
+use crate::engine::setbacks::{CHRONIC_AFTER, Verdict};
 use crate::engine::stop::Stop;
 use crate::modbus::Operation;
 use crate::profile::Write;
@@ -95,18 +95,37 @@ impl Peer {
             // An owed stop is the probe.
             (Class::Troubled, Health::Lost { .. }) if self.stop.debt().is_some() => self.chronic_stop_offer(),
             (Class::Troubled, Health::Lost { .. }) => self.probe_offer(self.turns.read_at + PROBE_EVERY),
+            (Class::Troubled, _) if self.is_useless(now) => self.useless_offer(period, now),
+            _ if self.is_useless(now) => None,
+            _ => self.ordinary_offer(class, period, now),
+        }
+    }
+
+    fn ordinary_offer(&self, class: Class, period: Duration, now: Instant) -> Option<Offer> {
+        match (class, self.health) {
             (Class::Routine, Health::Restarting { .. }) => {
                 self.probe_offer(self.turns.read_at + PROBE_EVERY.part(2))
             }
             (Class::Probe, _) if self.health.is_missing() => self.probe_offer(Instant::ZERO),
             (Class::Routine, Health::Unheard(_) | Health::Missing(_)) => self.probe_offer(Instant::ZERO),
 
-            (Class::Troubled, Health::Present) => self.troubled_offer(period, now),
-            (Class::Output, Health::Present) if !self.refuses_everything() => self.output_offer(),
-            (Class::Repeat, Health::Present) if !self.refuses_everything() => self.repeat_offer(false),
-            (Class::Routine, Health::Present) if !self.polls.all_fail() => self.routine_offer(period, now),
+            (Class::Troubled, Health::Present) => self.troubled_offer(period),
+            (Class::Output, Health::Present) => self.output_offer(),
+            (Class::Repeat, Health::Present) => self.repeat_offer(false),
+            (Class::Routine, Health::Present) => self.routine_offer(period, now),
             _ => None,
         }
+    }
+
+    /// Any of its work, the oldest first. New work would always be due, and the retries that can end the
+    /// trouble would never be made, so it counts from the drive's last answer.
+    fn useless_offer(&self, period: Duration, now: Instant) -> Option<Offer> {
+        let offers = [Class::Troubled, Class::Routine, Class::Output, Class::Repeat].map(|class| {
+            let offer = self.ordinary_offer(class, period, now)?;
+            let least = if class == Class::Troubled { Instant::ZERO } else { self.turns.answered_at };
+            Some(Offer { at: offer.at.max(least), ..offer })
+        });
+        earliest(offers, Instant::ZERO)
     }
 
     /// The rest of a stop of several writes, which nothing may come between.
@@ -117,6 +136,7 @@ impl Peer {
     /// The next read of the status, if its reply could be believed now.
     pub(in crate::engine) fn status_read(&self, now: Instant) -> Option<Job> {
         let poll = match self.health {
+            _ if self.is_useless(now) => return None,
             Health::Present => self.polls.status(Duration::ZERO)?.1,
             Health::Lost { .. } => return None,
             _ => self.polls.probe()?,
@@ -130,8 +150,9 @@ impl Peer {
         self.polls.probe().map(Job::Poll)
     }
 
-    fn refuses_everything(&self) -> bool {
-        self.polls.all_fail() && self.turns.refusing_since.is_some()
+    /// It has carried out nothing for long, whether it was silent or refusing.
+    fn is_useless(&self, now: Instant) -> bool {
+        self.turns.failing_since.is_some_and(|since| now >= since + CHRONIC_AFTER)
     }
 
     fn owed_stop(&self) -> Option<Command> {
@@ -187,23 +208,13 @@ impl Peer {
     }
 
     /// Whichever has waited longest of all that the drive refuses or ignores.
-    fn troubled_offer(&self, period: Duration, now: Instant) -> Option<Offer> {
-        let mut offers = [
+    fn troubled_offer(&self, period: Duration) -> Option<Offer> {
+        let offers = [
             self.chronic_stop_offer(),
             self.polls.retry().map(|(at, poll)| self.believable(at, Job::Monitor(poll))),
             self.repeat_offer(true),
             self.parameter_offer(period, true),
-            None,
-            None,
         ];
-        // New work would always be due, and the retries that can end the trouble would never be made.
-        let in_turn = |offer: Offer| Offer { at: offer.at.max(self.turns.answered_at), ..offer };
-        if self.refuses_everything() {
-            offers[4] = self.output_offer().or_else(|| self.repeat_offer(false)).map(in_turn);
-        }
-        if self.polls.all_fail() {
-            offers[5] = self.routine_offer(period, now).map(in_turn);
-        }
         earliest(offers, Instant::ZERO)
     }
 
