@@ -19,7 +19,7 @@ pub(super) struct InputsTrue {
     waiting_since: Option<Time>,
     /// When the gateway last had the drive's status, or else started, by the working clock.
     status_at: Time,
-    /// Since when the drive has refused reads, without giving its status.
+    /// Since when the drive has refused to give its status.
     refused_since: Option<Time>,
     /// When the drive last was not tripped, and not under local control.
     untripped_at: Time,
@@ -151,6 +151,8 @@ impl InputsTrue {
 }
 
 fn is_refused_poll(attempt: &Attempt, scene: &Scene<'_>) -> bool {
-    let is_poll = attempt.write.is_none() && !scene.station.settings.contains(&attempt.register);
+    // A block may begin one register earlier.
+    let is_poll =
+        attempt.write.is_none() && scene.station.family.status().wrapping_sub(attempt.register) <= 1;
     is_poll && matches!(attempt.fate, Fate::Refused(code) if code != BUSY)
 }

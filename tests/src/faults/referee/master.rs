@@ -316,8 +316,9 @@ impl Master {
         }
         if exchange.is_synced {
             exchange.held = Some(words);
-            if exchange.applied != Some(words) {
-                return News::Nothing;
+            match exchange.applied {
+                Some(applied) if applied.pzd == words.pzd => words = applied,
+                _ => return News::Nothing,
             }
         }
         self.apply(station, words)

@@ -3,7 +3,7 @@
 use super::event::{Attempt, Event, Fate, PATIENCE, Scene, Verdict};
 use super::master::Control;
 use crate::faults::Time;
-use crate::faults::manual::profidrive::{self, FAULT, OPERATING, WARNING};
+use crate::faults::manual::profidrive::{self, FAULT, OPERATING, REMOTE, WARNING};
 use crate::faults::manual::{Deed, Words};
 use crate::faults::plant::Card;
 use dpgate_core::profile::Write;
@@ -225,7 +225,7 @@ fn obeys(words: &Words, scene: &Scene<'_>) -> bool {
 
 /// Whether ZSW1 says that the motor does not obey.
 fn says_so(status: u16, words: &Words, scene: &Scene<'_>) -> bool {
-    let is_flagged = status & (FAULT | WARNING) != 0;
+    let is_flagged = status & (FAULT | WARNING) != 0 || status & REMOTE == 0;
     match scene.drive.motor.commanded_to_run {
         true => is_flagged && scene.master.diagnosis.ext_diag,
         false => profidrive::says_run(words.pzd[0]) && (is_flagged || status & OPERATING == 0),

@@ -92,16 +92,16 @@ impl StopArrives {
         let deed = scene.deed(attempt);
         let now = scene.clock.now;
         if attempt.fate == Fate::Done {
-            self.turned_down.retain(|&(kind, ..)| kind != deed);
+            self.turned_down.retain(|&(kind, _, last)| kind != deed && (last > 0 || deed.firmness() == 0));
             for (switched, (register, _)) in self.switched.iter_mut().zip(HD1_SWITCHES) {
                 *switched |= attempt.write.is_some() && attempt.register == register;
             }
-        } else if scene.reach.cannot_hear(now) || deed.firmness() == 0 {
-            // That is no answer to this kind of stop.
-        } else if let Some((.., last)) = self.turned_down.iter_mut().find(|(kind, ..)| *kind == deed) {
-            *last = now;
-        } else {
-            self.turned_down.push((deed, scene.reach.absent_since.unwrap_or(now), now));
+        } else if deed.firmness() > 0 {
+            let known = self.turned_down.iter().position(|&(kind, ..)| kind == deed);
+            let known = known.map(|index| self.turned_down.swap_remove(index));
+            let (_, first, last) = known.unwrap_or((deed, scene.reach.absent_since.unwrap_or(now), 0));
+            // A drive that cannot hear prolongs its absence, but says nothing about this kind of stop.
+            self.turned_down.push((deed, first, if scene.reach.cannot_hear(now) { last } else { now }));
         }
     }
 

@@ -77,8 +77,10 @@ impl Arrival {
             self.commands.truncate(BURST);
             self.commands.push_front(scene.fair);
             let deed = station.family.deed(write);
-            let is_burst =
-                self.commands.get(BURST).is_some_and(|&at| !scene.is_overdue(at) || !scene.is_calm());
+            let is_burst = self
+                .commands
+                .get(BURST)
+                .is_some_and(|&at| !scene.is_overdue(at + scene.bounds.settle) || !scene.is_calm());
             if is_burst || matches!(deed, Deed::Stop | Deed::Coast | Deed::Trip | Deed::EndJog) {
                 self.cancel_runs(scene);
             }
