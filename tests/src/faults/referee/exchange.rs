@@ -161,13 +161,15 @@ impl Referee<'_> {
             self.tally.outages += 1;
             watch.tell(Event::Outage, &mut self.line);
         }
+        let is_stop = attempt
+            .write
+            .is_some_and(|write| matches!(watch.station.family.deed(write), Deed::Stop | Deed::Coast));
         let used = Use {
             drive,
             attempt: &attempt,
             time: time + self.line.bounds.gap,
-            is_stop: attempt
-                .write
-                .is_some_and(|write| matches!(watch.station.family.deed(write), Deed::Stop | Deed::Coast)),
+            is_stop,
+            is_new_stop: is_stop && std::mem::take(&mut watch.has_new_stop),
             is_gone: watch.reach.is_out(now),
             has_sound_neighbour,
         };

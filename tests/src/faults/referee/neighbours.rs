@@ -29,6 +29,8 @@ pub(super) struct Use<'a> {
     pub(super) attempt: &'a Attempt,
     pub(super) time: Time,
     pub(super) is_stop: bool,
+    /// It is the first attempt at that stop, which guarantee 1 demands at once: the drive may be back.
+    pub(super) is_new_stop: bool,
     /// The drive is out of reach, or refuses everything.
     pub(super) is_gone: bool,
     pub(super) has_sound_neighbour: bool,
@@ -48,7 +50,10 @@ impl Neighbours {
             record.refusing_since = is_refused.then(|| record.refusing_since.unwrap_or(began));
         }
         let since = record.gone_since.or(record.refusing_since.filter(|_| used.is_stop));
-        if !used.has_sound_neighbour || since.is_none_or(|since| began <= since + LONG_ABSENCE) {
+        if used.is_new_stop
+            || !used.has_sound_neighbour
+            || since.is_none_or(|since| began <= since + LONG_ABSENCE)
+        {
             return Ok(());
         }
         let old = self.wasted.partition_point(|&(at, _)| at + WINDOW < began + used.time);

@@ -34,6 +34,7 @@ pub(super) struct Once {
     parameter: Option<(Write, bool)>,
     /// The next outputs make that a new request.
     is_renewed: bool,
+    was_overrun: bool,
     /// What this gateway last stored for an output, unless the output has changed since.
     stored: Option<Write>,
     deferred: Option<Deferred>,
@@ -57,7 +58,9 @@ impl Once {
                 self.deferred = None;
             }
             Event::Overrun => {
+                // The gateway may or may not take what follows for new requests.
                 self.last = None;
+                self.was_overrun = true;
                 self.deferred = None;
             }
             Event::Served { attempt, .. } if attempt.fate == Fate::Done => {
@@ -81,6 +84,7 @@ impl Once {
         let station = scene.station;
         let last = self.last.replace(*words);
         let is_renewed = std::mem::take(&mut self.is_renewed);
+        let was_overrun = std::mem::take(&mut self.was_overrun);
         let credit = |write| Credit { write, sent_at: scene.fair, is_stored: false };
 
         let is_new = last.is_none_or(|last| last.pkw != words.pkw);
@@ -97,7 +101,8 @@ impl Once {
             if write_once.is_some() && !is_queued_twice {
                 self.credits.push(Credit { is_stored: is_repeat, ..credit(write_once) });
             }
-            self.parameter = write.map(|write| (write, scene.drive.holds(write)));
+            self.parameter =
+                write.map(|write| (write, scene.drive.holds(write) || (was_overrun && was_done)));
             self.deferred.take_if(|deferred| !station.family.is_one_shot(deferred.write));
         }
 

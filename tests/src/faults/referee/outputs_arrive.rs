@@ -33,6 +33,7 @@ pub(super) struct OutputsArrive {
     overwritten: Option<(u16, Time)>,
     parameter: Option<Write>,
     asked_at: Time,
+    awaits_telegram: bool,
     /// An HD1's mode is left alone until the PLC first starts the motor or sets one of its bits.
     uses_mode: bool,
 }
@@ -43,6 +44,14 @@ impl OutputsArrive {
     }
 
     pub(super) fn see(&mut self, event: Event<'_>, scene: &Scene<'_>) -> Verdict {
+        // After an outage the drive gets only what the PLC sends again.
+        self.awaits_telegram |= scene.reach.may_be_lost();
+        if matches!(event, Event::Outputs { .. })
+            && !scene.reach.may_be_lost()
+            && std::mem::take(&mut self.awaits_telegram)
+        {
+            self.lacks = [None; 5];
+        }
         match event {
             Event::Outputs { words, before } if before != Some(words) => {
                 self.parameter = scene.station.requested_write(words.pkw).or(self.parameter);

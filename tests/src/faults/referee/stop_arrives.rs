@@ -128,9 +128,10 @@ impl StopArrives {
         for &Owed { deed, since } in &self.owed {
             // A drive is out of reach for a stop that it turns down, and for any that is no firmer.
             let turned_down = self.turned_down.iter().filter(|(kind, ..)| kind.firmness() >= deed.firmness());
-            let absences = turned_down.map(|&(_, first, last)| (last, clock.now - first));
-            let absence = absences.clone().map(|(_, length)| length).fold(reach.absence, Time::max);
-            let mut absences = absences.chain([(reach.returned_at, absence)]);
+            // One that has long turned any stop down has been away for that long.
+            let absence = self.turned_down.iter().map(|&(_, first, _)| clock.now - first).max().unwrap_or(0);
+            let absences = turned_down.map(|&(.., last)| (last, absence));
+            let mut absences = absences.chain([(reach.returned_at, reach.absence.max(absence))]);
             let is_late = clock.worked_since(since) > bounds.stop()
                 && !reach.is_out(clock.now)
                 && absences.all(|(end, length)| clock.worked_since(end) > bounds.stop_after(length));

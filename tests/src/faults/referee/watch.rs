@@ -68,6 +68,8 @@ pub(super) struct Watch<'a> {
     pub(super) master: Master,
     pub(super) drive: DriveView,
     pub(super) reach: Reach,
+    /// A stop may have fallen due since the last was sent.
+    pub(super) has_new_stop: bool,
     index: usize,
     guarantees: Guarantees,
     /// The changes since the drive side began to stand still.
@@ -84,6 +86,7 @@ impl<'a> Watch<'a> {
             master: Master::new(plant, station, 0),
             drive,
             reach: Reach::default(),
+            has_new_stop: false,
             index,
             guarantees,
             backlog: 0,
@@ -117,6 +120,11 @@ impl<'a> Watch<'a> {
         if matches!(event, Event::StartUp | Event::Loss { .. } | Event::Ended { answered: false, .. }) {
             self.drive.forget_sent();
         }
+        self.has_new_stop |= match event {
+            Event::Loss { owes_stop, .. } => owes_stop,
+            Event::Outputs { words, before } => before.is_none_or(|before| before.pzd[0] != words.pzd[0]),
+            _ => false,
+        };
         let all = &mut self.guarantees;
         let mut scene = Scene {
             station: self.station,
