@@ -53,6 +53,10 @@ impl Outputs {
                     slot.classify(&command, facts);
                 }
             }
+            // What stands in the way of a new start gets another chance first.
+            if self.slots.iter().any(|slot| slot.is_new && slot.starts()) {
+                self.retry_failed();
+            }
         }
     }
 

@@ -16,7 +16,7 @@ use super::facts::Facts;
 use super::health::Health;
 use super::obedience::Obedience;
 use super::outbox::{Gate, Outbox};
-use super::polls::{Load, Polls};
+use super::polls::{Load, Polls, UNREADABLE_AFTER};
 use super::replies::{LateReplies, Pace};
 use super::setbacks::BUSY;
 use super::slot::Slot;
@@ -27,6 +27,7 @@ use crate::modbus::Operation;
 use crate::plugin::{Drive, Link, Reads};
 use crate::profile::Write;
 use crate::time::{Duration, Instant};
+use attempt::Turns;
 use heapless::Deque;
 
 /// A drive that has not been heard for this long may have restarted meanwhile.
@@ -44,7 +45,7 @@ pub(super) struct Peer {
     obedience: Obedience,
     pace: Pace,
     late: LateReplies,
-    turns: attempt::Turns,
+    turns: Turns,
     lateness: Lateness,
     tally: Tally,
     pub(super) events: Events,
@@ -93,7 +94,7 @@ impl Peer {
             obedience: Obedience::default(),
             pace: Pace::default(),
             late: LateReplies::default(),
-            turns: attempt::Turns::default(),
+            turns: Turns::default(),
             lateness: Lateness::default(),
             tally: Tally::default(),
             events: Events::default(),
@@ -171,9 +172,16 @@ impl Peer {
         self.outbox.push_stop(&self.facts);
         self.outbox.push_releases(unknown_past, &self.facts);
         self.stop.change(stop::Change::Stirred, now);
-        self.stop.change(stop::Change::Hurry, now);
+        if !self.health.is_lost() {
+            self.hurry(now);
+        }
         self.events.awaits_stop = true;
         self.settle(now);
+    }
+
+    /// A stop that has been tried is due again at once.
+    pub(super) fn hurry(&mut self, now: Instant) {
+        self.stop.change(stop::Change::Hurry, now);
     }
 
     /// Call before the drive is offered a turn. Inputs and outputs may wait for `patience`.
@@ -230,6 +238,11 @@ impl Peer {
         self.stop.debt().is_some() || self.outbox.queue().news().any(|kind| kind >= Kind::Release)
     }
 
+    /// The drive has taken a stop, and no command waits for it.
+    pub(super) fn is_at_rest(&self) -> bool {
+        matches!(self.stop, Stop::AtRest(_)) && self.outbox.queue().news().next().is_none()
+    }
+
     /// Whether the outputs in force run the motor.
     pub(super) fn is_run(&self) -> bool {
         let is_queued = self.outbox.queue().news().any(|kind| kind == Kind::Start);
@@ -270,8 +283,18 @@ impl Peer {
             fresh: self.polls.is_fresh() && !self.health.is_lost() && !has_new_start,
             start_failed: self.outbox.outputs.have_given_up_start(&self.facts),
             idle: self.obedience.is_idle(),
-            status_unreadable: self.polls.is_status_unreadable(self.lateness.patience),
+            status_unreadable: self.is_status_unreadable(),
         }
+    }
+
+    /// A drive that refuses whatever it is asked need not have been asked for its status.
+    fn is_status_unreadable(&self) -> bool {
+        let Lateness { inputs, patience, .. } = self.lateness;
+        let Turns { failing_since, answered_at, .. } = self.turns;
+        let refuses_all = failing_since.is_some_and(|since| answered_at >= since + UNREADABLE_AFTER);
+        let is_overdue = inputs.zip(patience).is_some_and(|(age, patience)| age.duration() >= patience);
+        self.polls.is_status_unreadable(patience)
+            || (refuses_all && (is_overdue || self.is_useless(answered_at)))
     }
 
     pub(super) fn setpoint(&self) -> Option<i32> {

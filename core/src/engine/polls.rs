@@ -16,7 +16,7 @@ const MONITOR_PERIOD: Duration = Duration::from_millis(1000);
 /// The least time between two attempts at reads that have been set aside.
 const RETRY_AFTER: Duration = Duration::from_millis(500);
 /// How long reads fail before the status counts as unreadable. One refusal must not stop a motor.
-const UNREADABLE_AFTER: Duration = Duration::from_millis(1000);
+pub(super) const UNREADABLE_AFTER: Duration = Duration::from_millis(1000);
 
 /// Unwanted registers that a merged read may span. Each costs two bytes, and a request of its own
 /// costs thirteen and a gap.
@@ -90,7 +90,11 @@ impl Block {
         if !has_value || old.is_none_or(|old| old.currency == Currency::Unread) {
             self.currency = Currency::Unread;
         }
-        self.waited = self.waited.max(old.map_or(Age::NEW, |old| old.waited));
+        let Some(old) = old else { return };
+        self.waited = self.waited.max(old.waited);
+        if old.operation() == self.operation() {
+            self.setbacks = old.setbacks;
+        }
     }
 
     fn is_process_data(&self) -> bool {
@@ -448,6 +452,13 @@ impl Polls {
 
     pub(super) fn has_unread(&self) -> bool {
         self.round().iter().any(|block| block.currency == Currency::Unread && block.is_process_data())
+    }
+
+    /// Some input has been neither read nor refused.
+    pub(super) fn has_unasked(&self) -> bool {
+        let is_unasked =
+            |block: &Block| block.currency == Currency::Unread && block.setbacks.problem().is_none();
+        self.round().iter().any(|block| block.is_process_data() && is_unasked(block))
     }
 
     /// The exception with which the drive refuses some process data.

@@ -134,7 +134,9 @@ impl Slot {
         self.delivery = match self.delivery {
             Delivery::Held | Delivery::Spent if self.hides_stop => Delivery::StopDue,
             Delivery::Held if self.is_setpoint() && !self.volatile => Delivery::Unsure { acknowledged: true },
-            Delivery::Unreadable => Delivery::Unsure { acknowledged: false },
+            Delivery::Unreadable | Delivery::Spent if self.is_setpoint() => {
+                Delivery::Unsure { acknowledged: false }
+            }
             Delivery::Held | Delivery::Failed if !self.once => Delivery::Due,
             other => other,
         };

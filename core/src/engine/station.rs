@@ -225,9 +225,11 @@ impl<P: Plug> Station<P> {
         let has_ended = matches!(self.control, Control::Ended { .. });
         self.change_control(Change::Halt(cause));
         // An exit is the last chance, so a drive that can hear is stopped once more.
-        if cause == Cause::Exit && was_stopped && !has_ended && !self.peer.health().is_lost() && !self.holds()
-        {
-            self.stop_drive(cause, false);
+        if cause == Cause::Exit && !has_ended {
+            if was_stopped && !self.peer.health().is_lost() && !self.holds() {
+                self.stop_drive(cause, false);
+            }
+            self.peer.hurry(self.now);
         }
     }
 
@@ -352,7 +354,8 @@ impl<P: Plug> Station<P> {
     fn ask_about_inputs(&mut self) {
         self.answer_parameters();
         let mut report = self.report;
-        let drive = self.peer.view();
+        let mut drive = self.peer.view();
+        drive.settled |= self.outputs.is_none() && self.peer.is_at_rest();
         self.plugin.inputs(&drive, &mut report.inputs.words.pzd[..self.layout.input_words()]);
         report.diagnosis = self.plugin.diagnose(&drive);
         for (index, bits) in report.command_bits.iter_mut().enumerate() {

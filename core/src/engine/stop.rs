@@ -49,6 +49,8 @@ pub(super) enum Change {
     Hurry,
     /// What failed says nothing of the stop, since the drive is lost.
     DriveLost,
+    /// The drive is back, though it may have carried out nothing since this time.
+    DriveFound(Option<Instant>),
 }
 
 impl Stop {
@@ -91,6 +93,10 @@ impl Stop {
             (Self::Unconfirmed(debt) | Self::Refused(debt), Change::DriveLost) => {
                 Self::Unconfirmed(Debt { setbacks: Setbacks::default(), ..debt })
             }
+            (Self::Unconfirmed(debt) | Self::Refused(debt), Change::DriveFound(failing_since)) => {
+                Self::Owed(Debt::new(debt.command, failing_since.unwrap_or(now)))
+            }
+            (Self::Owed(debt), Change::DriveFound(None)) => Self::Owed(Debt::new(debt.command, now)),
             _ => return None,
         };
         refusal

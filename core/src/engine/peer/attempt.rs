@@ -217,7 +217,7 @@ impl Peer {
             Some(News::Found) => {
                 self.events.tell(Event::DriveFound);
                 self.outbox.suspect_restart();
-                self.stop.change(stop::Change::Hurry, now);
+                self.stop.change(stop::Change::DriveFound(self.turns.failing_since), now);
             }
             Some(News::Back) => self.repeat_everything(),
             Some(News::Lost(link)) => {

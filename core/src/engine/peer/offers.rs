@@ -151,7 +151,7 @@ impl Peer {
     }
 
     /// It has carried out nothing for long, whether it was silent or refusing.
-    fn is_useless(&self, now: Instant) -> bool {
+    pub(super) fn is_useless(&self, now: Instant) -> bool {
         self.turns.failing_since.is_some_and(|since| now >= since + CHRONIC_AFTER)
     }
 
@@ -202,8 +202,11 @@ impl Peer {
     fn parameter_offer(&self, period: Duration, troubled: bool) -> Option<Offer> {
         let (at, errand) = self.channel.next(period, troubled)?;
         // Nobody would see what is read for a master that has gone.
-        let is_wanted =
-            if matches!(errand, Errand::Read(..)) { self.obeyed } else { self.stop.admits_other_writes() };
+        let is_wanted = match errand {
+            Errand::Read(..) => self.obeyed,
+            // Which registers are outputs may depend on what has yet to be read.
+            _ => self.stop.admits_other_writes() && !self.polls.has_unasked(),
+        };
         is_wanted.then(|| self.believable(at, Job::Parameter(errand)))
     }
 
