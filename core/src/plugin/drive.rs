@@ -67,7 +67,7 @@ pub struct Drive<'a> {
     pub registers: &'a [Register],
     /// The state of the link.
     pub link: Link,
-    /// Every write has been answered, and none was refused.
+    /// Every write has been answered, and none was refused. With no master, the gateway's stop has.
     pub settled: bool,
     /// Every register has been polled since the last command, and since the link came up, and no run
     /// command waits.
