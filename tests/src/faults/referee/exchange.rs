@@ -140,8 +140,8 @@ impl Referee<'_> {
         let drive = drives.start;
         let time = self.line.clock.worked_since(attempt.began);
         let end = match is_heard {
-            // A reply beside a second master's frames need not be believed.
             true if self.crossed == 0 || !attempt.is_spoilt => End::Answered,
+            true => End::Doubted,
             false if is_patient && heard.is_empty() && time >= TIMEOUT && attempt.fate == Fate::Silent => {
                 End::Silence
             }

@@ -23,6 +23,8 @@ struct Deferred {
     /// By the fair clock.
     last_at: Time,
     was_overloaded: bool,
+    /// It has been tried again already, so the gateway may give up when the time is over.
+    is_retry: bool,
 }
 
 #[derive(Default)]
@@ -166,7 +168,7 @@ impl Once {
             self.credits.iter_mut().for_each(|credit| credit.is_stored = false);
         }
         let Some(write) = attempt.write.filter(|&write| Self::kind(write, scene).is_some()) else { return };
-        self.deferred.take_if(|deferred| deferred.write == write);
+        let is_retry = self.deferred.take_if(|deferred| deferred.write == write).is_some();
         let stands = match Self::kind(write, scene) {
             _ if scene.deed(attempt) == Deed::Reset => scene.master.outputs().is_some(),
             kind => kind == Some(self.parameter.map(|(write, _)| write)) && scene.master.outputs().is_some(),
@@ -176,7 +178,7 @@ impl Once {
             && stands
             && !scene.reach.has_been_busy(scene.clock.now)
         {
-            self.deferred = Some(Deferred { write, last_at: scene.fair, was_overloaded: false });
+            self.deferred = Some(Deferred { write, last_at: scene.fair, was_overloaded: false, is_retry });
         }
     }
 
@@ -205,8 +207,9 @@ impl Once {
             writes - accounted
         );
 
-        self.deferred.take_if(|_| scene.reach.may_be_lost());
-        if let Some(Deferred { write, last_at, was_overloaded }) = &mut self.deferred {
+        let is_over = scene.reach.has_been_busy(scene.clock.now);
+        self.deferred.take_if(|deferred| scene.reach.may_be_lost() || (deferred.is_retry && is_over));
+        if let Some(Deferred { write, last_at, was_overloaded, .. }) = &mut self.deferred {
             *was_overloaded |= scene.may_be_overloaded() && scene.is_calm();
             let is_dropped = scene.is_forgotten(*last_at, *was_overloaded) && scene.is_calm();
             require!(!is_dropped, "busy is tried again", "{write:X?}");

@@ -157,7 +157,7 @@ impl OutputsArrive {
             if is_told && is_true {
                 lack.since = scene.fair;
             }
-            let extra = if lack.is_drives_doing { scene.bounds.repeat } else { 0 };
+            let extra = if lack.is_drives_doing || scene.drive.is_local { scene.bounds.repeat } else { 0 };
             let is_untold = scene.must_tell(lack.untold_since + extra);
             require!(!is_untold, "outputs arrive, or the PLC is told", "word {place} of {:04X?}", words.pzd);
             lack.was_overloaded |= scene.may_be_overloaded();

@@ -84,11 +84,13 @@ impl Reach {
         self.refused.contains(&write) || self.failing.iter().any(is_refused)
     }
 
-    /// Whether the drive has refused or ignored the last write to a register.
+    /// Whether the drive has refused or ignored the last write to a register, or seems to.
     pub(super) fn turns_down(&self, register: u16) -> bool {
-        self.failing
-            .iter()
-            .any(|failing| failing.is_write && failing.register == register && failing.is_drives_doing)
+        self.failing.iter().any(|failing| {
+            failing.is_write
+                && failing.register == register
+                && (failing.is_drives_doing || failing.is_refused)
+        })
     }
 
     /// Whether it has been busy for so long that this counts as a refusal.
@@ -196,12 +198,13 @@ impl Reach {
         if attempt.write.is_some_and(|write| station.family.deed(write) == Deed::Reset) {
             self.restarting_until = now + station.restart_time();
         }
-        self.is_reported &= !answered;
+        let is_heard = answered || end == End::Doubted;
+        self.is_reported &= !is_heard;
         self.is_shaken &= !(answered && attempt.write.is_none() && !is_parameter);
         self.is_shaken |= self.failures >= OUTAGE && self.own_failures > 0;
         let is_silence =
             end == End::Silence && !is_parameter && is_lost && attempt.began >= self.restarting_until;
-        self.silences = if answered { 0 } else { self.silences + u32::from(is_silence) };
+        self.silences = if is_heard { 0 } else { self.silences + u32::from(is_silence) };
         // The diagnosis says when the gateway has noticed. Where nobody reads it, twice the attempts do.
         let is_noticed = self.silences >= 2 * OUTAGE
             || (self.is_reported && self.own_failures >= OUTAGE && attempt.fate == Fate::Silent);
@@ -225,6 +228,8 @@ impl Reach {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum End {
     Answered,
+    /// It was answered beside a second master's frames, and so need not be believed.
+    Doubted,
     /// A whole time-out has passed without a byte.
     Silence,
     Other,

@@ -48,6 +48,9 @@ impl StopArrives {
                 let verdict = self.judge(scene);
                 self.take_request(attempt, scene);
                 self.discharge(scene);
+                if attempt.fate == Fate::Done && scene.deed(attempt).firmness() > 0 && self.owed.is_empty() {
+                    self.turned_down.clear();
+                }
                 return verdict;
             }
             Event::Ended { .. } => self.is_starting = false,
