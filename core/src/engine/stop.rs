@@ -29,6 +29,8 @@ pub(super) struct Debt {
     /// `None` if it is due at once.
     pub(super) tried_at: Option<Instant>,
     pub(super) setbacks: Setbacks,
+    /// The drive has said no to it, so an outage is not why it is still owed.
+    was_refused: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -59,13 +61,13 @@ impl Stop {
         let mut refusal = None;
         *self = match (*self, change) {
             (was, Change::Wanted(command, troubled_since)) if command.firmness() > was.firmness() => {
-                let since = was.debt().map(|debt| debt.since).or(troubled_since).unwrap_or(now);
-                Self::Owed(Debt::new(command, since))
+                let new = Debt::new(command, troubled_since.unwrap_or(now));
+                Self::Owed(was.debt().map_or(new, |debt| debt.renewed(command, debt.since)))
             }
             (Self::Refused(debt), Change::Replaced(Some(command))) => {
                 // A drive that ignores one stop, or is busy, need not prove it again for the next.
                 let setbacks = if debt.setbacks.is_stuck() { debt.setbacks } else { Setbacks::default() };
-                Self::Owed(Debt { setbacks, ..Debt::new(command, debt.since) })
+                Self::Owed(Debt { setbacks, ..debt.renewed(command, debt.since) })
             }
             (Self::Refused(debt), Change::Alternate(command)) => Self::Refused(Debt { command, ..debt }),
             (Self::Refused(_), Change::Replaced(None)) => Self::Unowed,
@@ -75,6 +77,7 @@ impl Stop {
                 Change::Tried(at, verdict),
             ) => {
                 debt.tried_at = Some(at);
+                debt.was_refused |= !verdict.may_have_acted();
                 refusal = debt.setbacks.note(verdict, now);
                 match (debt.setbacks.problem(), debt.command.firmness()) {
                     (None, Some(firmness)) if verdict == Verdict::Done => Self::AtRest(firmness),
@@ -93,10 +96,13 @@ impl Stop {
             (Self::Unconfirmed(debt) | Self::Refused(debt), Change::DriveLost) => {
                 Self::Unconfirmed(Debt { setbacks: Setbacks::default(), ..debt })
             }
-            (Self::Unconfirmed(debt) | Self::Refused(debt), Change::DriveFound(failing_since)) => {
-                Self::Owed(Debt::new(debt.command, failing_since.unwrap_or(now)))
+            (
+                Self::Owed(debt) | Self::Unconfirmed(debt) | Self::Refused(debt),
+                Change::DriveFound(failing),
+            ) => {
+                let since = if debt.was_refused { debt.since } else { failing.unwrap_or(now) };
+                Self::Owed(debt.renewed(debt.command, since))
             }
-            (Self::Owed(debt), Change::DriveFound(None)) => Self::Owed(Debt::new(debt.command, now)),
             _ => return None,
         };
         refusal
@@ -129,7 +135,11 @@ impl Stop {
 
 impl Debt {
     fn new(command: Command, since: Instant) -> Self {
-        Self { command, since, tried_at: None, setbacks: Setbacks::default() }
+        Self { command, since, tried_at: None, setbacks: Setbacks::default(), was_refused: false }
+    }
+
+    fn renewed(&self, command: Command, since: Instant) -> Self {
+        Self { was_refused: self.was_refused, ..Self::new(command, since) }
     }
 
     /// It has been tried in vain for so long that the neighbours come first.

@@ -170,15 +170,15 @@ impl Peer {
         self.tally.count(failure);
 
         let is_believed = began >= self.late.clear_at(operation);
-        let latest =
-            began + wire.time(operation.request_len() + operation.reply_len()) + self.facts.timeout * 2;
-        self.late.note(operation, answered, began, latest);
+        let sent = began + wire.time(operation.request_len() + operation.reply_len());
+        self.late.note(operation, answered, began, sent + self.facts.timeout * 2);
         if answered {
-            self.turns.answered_at = now;
             if is_believed {
                 let reply_len = if failure.is_some() { EXCEPTION_LEN } else { operation.reply_len() };
                 self.pace.note(now - (began + wire.time(operation.request_len() + reply_len)));
             }
+            // A gateway that has stood still finds the answer long after the drive gave it.
+            self.turns.answered_at = now.min(sent + self.pace.delay().unwrap_or(self.facts.timeout));
             // Function 06 returns address and value. But a stop is held to more: the same one may have
             // gone unanswered before a start.
             let is_stop = matches!(job, Job::Stop { .. })
