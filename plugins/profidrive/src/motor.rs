@@ -95,7 +95,7 @@ impl Motor {
 
     /// Learns that the engine has sent the ordinary stop.
     pub(crate) fn stopped(&mut self) {
-        if self.is_commanded() {
+        if self.is_commanded() || self.command == Action::Coast {
             self.command = Action::Stop;
             self.waiting = false;
         }
