@@ -156,9 +156,14 @@ impl NoSurpriseStart {
         let target = scene.drive.motor.target_hz;
         let asked = || self.outputs_since(since, scene).map(|words| profidrive::hz(words.pzd[1]));
         // A reversal goes by way of the lesser size or 0, so size and direction may be those of two telegrams.
-        let is_reversal = asked().any(|hz| hz < 0.0) && asked().any(|hz| hz > 0.0);
-        let has_size =
-            asked().any(|hz| (hz.abs() - target.abs()).abs() < 0.02) || (is_reversal && target == 0.0);
+        let is_size = |hz: f64| (hz.abs() - target.abs()).abs() < 0.02;
+        let opposite = self
+            .outputs_since(0, scene)
+            .map(|words| profidrive::hz(words.pzd[1]))
+            .filter(|&hz| asked().any(|new| new * hz < 0.0));
+        let is_step =
+            opposite.flat_map(|hz| [hz, 0.0]).any(is_size) && asked().any(|hz| hz.abs() >= target.abs());
+        let has_size = asked().any(is_size) || is_step;
         let has_direction = asked().any(|hz| hz * target >= 0.0);
         let is_moot = scene.master.outputs().is_none();
         require!(has_size && has_direction || is_moot, "a start has its speed", "started at {target} Hz");

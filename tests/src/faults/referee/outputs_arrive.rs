@@ -23,6 +23,12 @@ struct Lack {
     was_overloaded: bool,
 }
 
+impl Lack {
+    fn new(scene: &Scene<'_>, is_drives_doing: bool) -> Self {
+        Self { untold_since: scene.clock.worked(), since: scene.fair, is_drives_doing, was_overloaded: false }
+    }
+}
+
 #[derive(Default)]
 pub(super) struct OutputsArrive {
     /// One for each of the station's wishes. PROFIdrive mode has only the first.
@@ -55,7 +61,7 @@ impl OutputsArrive {
         match event {
             Event::Outputs { words, before } if before != Some(words) => {
                 self.parameter = scene.station.requested_write(words.pkw).or(self.parameter);
-                self.compare(scene, false);
+                self.compare(scene, before);
             }
             Event::Sent(_) => self.asked_at = scene.fair,
             Event::Served { attempt, .. } if attempt.write.is_some() => {
@@ -64,7 +70,7 @@ impl OutputsArrive {
                 return verdict;
             }
             Event::Upset => {
-                self.compare(scene, true);
+                self.compare(scene, scene.master.outputs());
                 self.lacks.iter_mut().flatten().for_each(|lack| lack.is_drives_doing = true);
             }
             Event::Loss { .. } | Event::StartUp | Event::Overrun => {
@@ -72,7 +78,7 @@ impl OutputsArrive {
                 self.overwritten = None;
             }
             Event::Inputs(inputs) => {
-                self.compare(scene, true);
+                self.compare(scene, scene.master.outputs());
                 return self.judge(inputs, scene);
             }
             Event::Tick => return self.judge_overwritten(scene).and(self.judge_probing(scene)),
@@ -81,7 +87,8 @@ impl OutputsArrive {
         Ok(())
     }
 
-    fn compare(&mut self, scene: &Scene<'_>, is_drives_doing: bool) {
+    /// Notes what the drive lacks. If an output is as it was `before`, that is the drive's doing.
+    fn compare(&mut self, scene: &Scene<'_>, before: Option<&Words>) {
         let station = scene.station;
         let Some(words) = scene.master.wanted() else {
             self.lacks = [None; 5];
@@ -95,15 +102,16 @@ impl OutputsArrive {
         if station.card == Card::Profidrive {
             held[0] = obeys(words, scene);
         }
-        for (lack, is_held) in self.lacks.iter_mut().zip(held) {
-            *lack = (!is_held).then(|| {
-                lack.unwrap_or(Lack {
-                    untold_since: scene.clock.worked(),
-                    since: scene.fair,
-                    was_overloaded: false,
-                    is_drives_doing,
-                })
+        for (place, (lack, is_held)) in self.lacks.iter_mut().zip(held).enumerate() {
+            if is_held || lack.is_some() {
+                lack.take_if(|_| is_held);
+                continue;
+            }
+            let is_drives_doing = before.is_some_and(|before| match station.card {
+                Card::Profidrive => before.pzd == words.pzd,
+                _ => station.wishes(before)[place] == station.wishes(words)[place],
             });
+            *lack = Some(Lack::new(scene, is_drives_doing));
         }
     }
 
@@ -132,10 +140,10 @@ impl OutputsArrive {
                     .then_some((wish.register, scene.fair));
             } else if is_done && attempt.write != Some(wish) {
                 // The output has changed since. That too is progress.
-                self.lacks[place] = None;
+                self.lacks[place] = Some(Lack::new(scene, false));
             }
         }
-        self.compare(scene, true);
+        self.compare(scene, scene.master.outputs());
     }
 
     fn judge(&mut self, inputs: &Words, scene: &Scene<'_>) -> Verdict {
