@@ -112,6 +112,35 @@ fn a_stalled_drive_side_sends_nothing_while_the_dp_side_answers() {
 }
 
 #[test]
+fn a_broadcast_reaches_every_drive_and_each_answers_in_its_own_time() {
+    let mut wiring = Wiring::default();
+    wiring.broadcast_stop = true;
+    let mut rig = Rig::wired([member("delta-vfd-b", STATION, 1), member("delta-vfd-b", 4, 4)], wiring);
+    rig.set_reply_delay(4, Duration::from_millis(40));
+    rig.connect(4);
+    rig.set_outputs(4, &[0, 0, 0, 0, 0x0012, 3000]);
+    let mut rig = running_delta(rig);
+    assert!(rig.drive(4).motor().commanded_to_run);
+    rig.take_signals().for_each(drop);
+    rig.global_control(0x02);
+    rig.run(500);
+    let signals: Vec<_> = rig.take_signals().collect();
+    let sent_to = |unit| move |(_, signal): &(Duration, Signal)| matches!(signal, Signal::Sent(bytes) if bytes[..2] == [unit, 6]);
+
+    let broadcast = signals.iter().position(sent_to(0)).unwrap();
+    for (_, signal) in &signals[broadcast + 1..][..2] {
+        assert!(
+            matches!(signal, Signal::Served(reply, motor) if reply.is_empty() && !motor.commanded_to_run)
+        );
+    }
+    for (unit, delay) in [(1, 10), (4, 40)] {
+        let stop = broadcast + signals[broadcast..].iter().position(sent_to(unit)).unwrap();
+        // The reply itself takes 9.2 ms.
+        assert_eq!((signals[stop + 2].0 - signals[stop + 1].0).as_millis(), delay + 9);
+    }
+}
+
+#[test]
 fn a_second_master_and_its_reply_are_heard() {
     let mut rig = running_delta(rig("delta-vfd-b"));
     rig.take_signals().for_each(drop);

@@ -35,10 +35,13 @@ pub(super) struct OutputsArrive {
     lacks: [Option<Lack>; 5],
     /// The drive did not take the last write of each.
     failed: [bool; 5],
+    /// Each has changed since its last write. While it keeps changing, a write of any value is progress.
+    changed: [bool; 5],
     /// An output's register that PKW has written, and when.
     overwritten: Option<(u16, Time)>,
     parameter: Option<Write>,
     asked_at: Time,
+    /// After an outage the drive gets only what the PLC sends again.
     awaits_telegram: bool,
     /// An HD1's mode is left alone until the PLC first starts the motor or sets one of its bits.
     uses_mode: bool,
@@ -50,17 +53,20 @@ impl OutputsArrive {
     }
 
     pub(super) fn see(&mut self, event: Event<'_>, scene: &Scene<'_>) -> Verdict {
-        // After an outage the drive gets only what the PLC sends again.
         self.awaits_telegram |= scene.reach.may_be_lost();
         if matches!(event, Event::Outputs { .. })
             && !scene.reach.may_be_lost()
             && std::mem::take(&mut self.awaits_telegram)
         {
             self.lacks = [None; 5];
+            self.compare(scene, None);
         }
         match event {
             Event::Outputs { words, before } if before != Some(words) => {
                 self.parameter = scene.station.requested_write(words.pkw).or(self.parameter);
+                for (place, changed) in self.changed.iter_mut().enumerate() {
+                    *changed |= !is_unchanged(place, words, before, scene);
+                }
                 self.compare(scene, before);
             }
             Event::Sent(_) => self.asked_at = scene.fair,
@@ -103,15 +109,11 @@ impl OutputsArrive {
             held[0] = obeys(words, scene);
         }
         for (place, (lack, is_held)) in self.lacks.iter_mut().zip(held).enumerate() {
-            if is_held || lack.is_some() {
-                lack.take_if(|_| is_held);
-                continue;
+            if is_held {
+                *lack = None;
+            } else if lack.is_none() {
+                *lack = Some(Lack::new(scene, is_unchanged(place, words, before, scene)));
             }
-            let is_drives_doing = before.is_some_and(|before| match station.card {
-                Card::Profidrive => before.pzd == words.pzd,
-                _ => station.wishes(before)[place] == station.wishes(words)[place],
-            });
-            *lack = Some(Lack::new(scene, is_drives_doing));
         }
     }
 
@@ -127,10 +129,11 @@ impl OutputsArrive {
             // Guarantee 2 wins: a run command goes back only after the outputs that go with it.
             *since = scene.fair;
         }
-        if station.card == Card::Profidrive && is_done && attempt.register == station.family.setpoint() {
-            // Under a setpoint that keeps changing, each write is progress.
-            self.lacks[0]
-                .take_if(|_| scene.drive.motor.commanded_to_run && profidrive::says_run(words.pzd[0]));
+        let is_speed =
+            station.card == Card::Profidrive && is_done && attempt.register == station.family.setpoint();
+        let runs = scene.drive.motor.commanded_to_run && profidrive::says_run(words.pzd[0]);
+        if is_speed && runs && std::mem::take(&mut self.changed[0]) {
+            self.lacks[0] = Some(Lack::new(scene, false));
         }
         for (place, wish) in station.wishes(words).into_iter().enumerate() {
             let Some(wish) = wish.filter(|wish| wish.register == attempt.register) else { continue };
@@ -138,8 +141,7 @@ impl OutputsArrive {
             if is_done && attempt.write == self.parameter {
                 self.overwritten = (!holds(wish, scene) && !scene.reach.refuses(wish))
                     .then_some((wish.register, scene.fair));
-            } else if is_done && attempt.write != Some(wish) {
-                // The output has changed since. That too is progress.
+            } else if is_done && std::mem::take(&mut self.changed[place]) && attempt.write != Some(wish) {
                 self.lacks[place] = Some(Lack::new(scene, false));
             }
         }
@@ -208,6 +210,14 @@ impl OutputsArrive {
         );
         Ok(())
     }
+}
+
+fn is_unchanged(place: usize, words: &Words, before: Option<&Words>, scene: &Scene<'_>) -> bool {
+    let station = scene.station;
+    before.is_some_and(|before| match station.card {
+        Card::Profidrive => before.pzd == words.pzd,
+        _ => station.wishes(before)[place] == station.wishes(words)[place],
+    })
 }
 
 /// Whether the drive does what a card's output says. A one-shot command is over once it has arrived.

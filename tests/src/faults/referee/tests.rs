@@ -133,7 +133,11 @@ fn a_stop_without_a_reason_is_a_surprise() {
 fn a_setpoint_has_to_arrive() {
     let play = |bench: &mut Bench<'_>| {
         bench.outputs.pzd[1] = 1000;
-        bench.poll(3000);
+        // Repeating the old one is no progress.
+        for _ in 0..6 {
+            bench.write(0x2001, 3000);
+            bench.poll(500);
+        }
     };
     assert_eq!(broken_by(play), [4]);
 }
