@@ -71,7 +71,7 @@ impl Control {
     /// The only way from one state to another. `hold` is the station's wish for a lost master.
     pub(super) fn change(&mut self, change: Change, hold: bool) -> Option<Duty> {
         let (next, duty) = match (*self, change) {
-            (Self::Ended { holding: true, .. }, Change::Halt(cause @ Cause::PluginFailed)) => {
+            (Self::Ended { holding: true, .. }, Change::Halt(cause)) if !cause.may_hold() => {
                 (Self::Ended { cause, holding: false }, Some(Duty::Stop(cause)))
             }
             (Self::Ended { .. }, _) => return None,

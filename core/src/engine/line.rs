@@ -247,6 +247,9 @@ impl Line {
             matches!(class, Class::Search | Class::Troubled) || (class == Class::StopAgain && is_chronic);
         let (verdict, leads_on) = station.peer.finish(&turn, outcome, self.wire, now);
         station.note_turn();
+        // Any more is time for which the gateway stood still, and uses up no share.
+        let frames = self.wire.time(turn.operation.request_len() + turn.operation.reply_len());
+        let took = took.min(frames + station.peer.facts.timeout + self.gap);
 
         match outcome {
             Err(Failure::Ambiguous) => self.ambiguous = Some(index),

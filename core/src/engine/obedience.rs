@@ -13,6 +13,8 @@ pub(super) struct Obedience {
     speed_since: Option<Instant>,
     /// What the last status said.
     running: Option<bool>,
+    ran_at: Instant,
+    standing: bool,
     idle: bool,
 }
 
@@ -37,9 +39,18 @@ impl Obedience {
     pub(super) fn observe(&mut self, running: bool, at: Instant) -> bool {
         let expected_at =
             self.run_since.zip(self.speed_since).map(|(run, speed)| run.max(speed) + START_WITHIN);
-        self.idle = !running && expected_at.is_some_and(|expected| at >= expected);
+        if running {
+            self.ran_at = at;
+        }
+        self.standing = at >= self.ran_at + START_WITHIN;
+        self.idle = self.standing && expected_at.is_some_and(|expected| at >= expected);
         let changed = self.running.replace(running) == Some(!running);
         changed && running != self.run_since.is_some()
+    }
+
+    /// See [`Drive::standing`].
+    pub(super) fn is_standing(&self) -> bool {
+        self.standing
     }
 
     /// See [`Drive::idle`].

@@ -34,7 +34,7 @@ pub(super) enum Output {
 impl Output {
     fn of(slot: &Slot) -> Self {
         match slot.delivery {
-            Delivery::Unsure { .. } => Self::Check(slot.write.register),
+            Delivery::Unknown | Delivery::Unsure { .. } => Self::Check(slot.write.register),
             Delivery::Held if !slot.volatile => Self::Check(slot.write.register),
             _ => Self::Value(slot.write),
         }

@@ -48,6 +48,7 @@ impl Outputs {
             commands_changed |= self.slot(write.register).is_some_and(|slot| !slot.is_setpoint());
         }
         if commands_changed {
+            self.slots.iter_mut().for_each(Slot::declassify);
             for (command, _) in Command::all_of(writes, facts) {
                 if let Some(slot) = self.slot_mut(command.last.register).filter(|slot| !slot.is_setpoint()) {
                     slot.classify(&command, facts);

@@ -22,7 +22,7 @@ use super::setbacks::BUSY;
 use super::slot::Slot;
 use super::stop::{self, Stop};
 use super::{StationSettings, Tally};
-use crate::event::Event;
+use crate::event::{Cause, Event};
 use crate::modbus::Operation;
 use crate::plugin::{Drive, Link, Reads};
 use crate::profile::Write;
@@ -179,6 +179,14 @@ impl Peer {
         self.settle(now);
     }
 
+    /// The motor is left as it is, so a start that has not gone out never will.
+    pub(super) fn hold(&mut self, cause: Cause) {
+        if self.facts.starts_once {
+            self.outbox.outputs.slots.iter_mut().for_each(Slot::give_up_start);
+        }
+        self.events.tell(Event::Holding(cause));
+    }
+
     /// A stop that has been tried is due again at once.
     pub(super) fn hurry(&mut self, now: Instant) {
         self.stop.change(stop::Change::Hurry, now);
@@ -282,6 +290,7 @@ impl Peer {
             settled: self.obeyed && self.outbox.is_settled(),
             fresh: self.polls.is_fresh() && !self.health.is_lost() && !has_new_start,
             start_failed: self.outbox.outputs.have_given_up_start(&self.facts),
+            standing: self.obedience.is_standing(),
             idle: self.obedience.is_idle(),
             status_unreadable: self.is_status_unreadable(),
         }

@@ -15,6 +15,8 @@ pub(super) enum Delivery {
     Due,
     Queued,
     Held,
+    /// It is in EEPROM and newly named, so it is read first. It may be there from an earlier time.
+    Unknown,
     /// The drive may or may not hold it. It is in EEPROM, so it is read rather than written again.
     Unsure {
         acknowledged: bool,
@@ -51,14 +53,16 @@ pub(super) struct Slot {
 
 impl Slot {
     pub(super) fn new(write: Write, facts: &Facts) -> Self {
+        let control = facts.effect(write).control;
+        let volatile = facts.profile.is_volatile(write.register);
         Self {
             write,
-            kind: facts.effect(write).control.then_some(Kind::Other),
+            kind: control.then_some(Kind::Other),
             once: false,
             hides_stop: false,
-            volatile: facts.profile.is_volatile(write.register),
+            volatile,
             is_new: true,
-            delivery: Delivery::Due,
+            delivery: if control || volatile { Delivery::Due } else { Delivery::Unknown },
             setbacks: Setbacks::default(),
             tried_at: Instant::ZERO,
             waited: Age::NEW,
@@ -80,7 +84,8 @@ impl Slot {
 
     /// A setpoint that has to be written, or read back.
     pub(super) fn is_pending(&self) -> bool {
-        self.is_setpoint() && matches!(self.delivery, Delivery::Due | Delivery::Unsure { .. })
+        self.is_setpoint()
+            && matches!(self.delivery, Delivery::Due | Delivery::Unknown | Delivery::Unsure { .. })
     }
 
     pub(super) fn is_on_its_way(&self) -> bool {
@@ -99,6 +104,13 @@ impl Slot {
         if !(self.is_setpoint() && self.delivery == Delivery::Failed && self.setbacks.is_ignored()) {
             self.delivery = Delivery::Due;
         }
+    }
+
+    /// Until a command ends with it, a control register is only a step of one.
+    pub(super) fn declassify(&mut self) {
+        self.kind = self.kind.map(|_| Kind::Other);
+        self.hides_stop = false;
+        self.once = false;
     }
 
     /// Notes the command that ends with this register's value.
@@ -125,6 +137,12 @@ impl Slot {
         }
         let is_given_up = self.delivery == Delivery::Due && self.starts() && gives_up_starts;
         if is_given_up || self.delivery == Delivery::StopDue {
+            self.delivery = Delivery::Spent;
+        }
+    }
+
+    pub(super) fn give_up_start(&mut self) {
+        if self.starts() && matches!(self.delivery, Delivery::Due | Delivery::Queued) {
             self.delivery = Delivery::Spent;
         }
     }
@@ -218,6 +236,8 @@ impl Slot {
         let acknowledged = match self.delivery {
             Delivery::Unsure { acknowledged } => acknowledged,
             Delivery::Held => true,
+            Delivery::Unknown if value == Some(self.write.value) => false,
+            Delivery::Unknown => return self.delivery = Delivery::Due,
             _ => return,
         };
         self.tried_at = now;

@@ -165,7 +165,8 @@ impl<P: Plug> Station<P> {
             self.halt(Cause::Overrun);
             self.wants_outputs = true;
         }
-        if matches!(self.control, Control::Ended { .. }) {
+        // After an exit it still counts, since it may hold a stop for a motor that is left to run.
+        if self.report.plugin_failed {
             return;
         }
         if let Some(choice) = choice {
@@ -260,7 +261,7 @@ impl<P: Plug> Station<P> {
             None => {}
             Some(Duty::Welcome(master)) => self.peer.events.tell(Event::InControl(master)),
             Some(Duty::Ask) => self.wants_outputs = true,
-            Some(Duty::Hold(cause)) => self.peer.events.tell(Event::Holding(cause)),
+            Some(Duty::Hold(cause)) => self.peer.hold(cause),
             Some(Duty::Stop(cause)) => self.stop_drive(cause, matches!(was, Control::Unclaimed(_))),
         }
         self.peer.settle(self.now);

@@ -70,6 +70,9 @@ impl Stop {
                 Self::Owed(Debt { setbacks, ..debt.renewed(command, debt.since) })
             }
             (Self::Refused(debt), Change::Alternate(command)) => Self::Refused(Debt { command, ..debt }),
+            (Self::Unconfirmed(debt), Change::Alternate(command)) => {
+                Self::Unconfirmed(Debt { command, ..debt })
+            }
             (Self::Refused(_), Change::Replaced(None)) => Self::Unowed,
 
             (

@@ -75,8 +75,10 @@ pub struct Drive<'a> {
     /// The drive has refused or ignored a run command, or the setpoint that goes before it, and the
     /// command is given up. Only with [`starts_once`](super::Description::starts_once).
     pub start_failed: bool,
-    /// The drive took a run command and a setpoint of [`LEAST_FREQUENCY`](Self::LEAST_FREQUENCY) or
-    /// more over a second ago, and does not say that it runs.
+    /// For a second it has not said that it runs, which is longer than a reversal takes to pass through 0.
+    pub standing: bool,
+    /// It is standing, though it took a run command and a setpoint of
+    /// [`LEAST_FREQUENCY`](Self::LEAST_FREQUENCY) or more over a second ago.
     pub idle: bool,
     /// The drive answers, but for a second has refused or ignored the reads of its frequency, or of
     /// its running or faulted flag.
@@ -95,6 +97,7 @@ impl<'a> Drive<'a> {
             settled: true,
             fresh: true,
             start_failed: false,
+            standing: false,
             idle: false,
             status_unreadable: false,
         }

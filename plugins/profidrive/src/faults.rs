@@ -8,8 +8,9 @@ const DRIVE_LOST: u16 = 0xFF00;
 const UNNAMED_TRIP: u16 = 0xFF01;
 const START_REFUSED: u16 = 0xFF02;
 const STATUS_UNREADABLE: u16 = 0xFF03;
-/// Only a warning.
+/// Only warnings.
 pub(crate) const NOT_STARTED: u16 = 0xFF04;
+pub(crate) const WRONG_WAY: u16 = 0xFF05;
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Faults {

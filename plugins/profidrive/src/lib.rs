@@ -6,6 +6,7 @@
 
 mod description;
 mod faults;
+mod heading;
 mod motor;
 mod parameters;
 mod ramp;
@@ -21,6 +22,7 @@ use dpgate_core::plugin::{
 };
 use dpgate_core::profile::{Action, Profile, rescale};
 use faults::{Echo, Faults};
+use heading::Heading;
 use motor::Motor;
 use ramp::{Ramp, Speeds};
 use state::{ACKNOWLEDGE, BY_PLC, Conditions, ENABLE, NO_COAST, NO_QUICK_STOP, State};
@@ -36,6 +38,7 @@ pub struct Profidrive {
     profile: Profile<'static>,
     signals: Signals,
     motor: Motor,
+    heading: Heading,
     faults: Faults,
     state: State,
     ramp: Ramp,
@@ -69,9 +72,12 @@ impl Profidrive {
     /// Reads the drive's status, and goes to S1 if the drive has a fault or has stopped by itself.
     fn watch(&mut self, drive: &Drive<'_>) -> Status {
         let mut status = self.signals.read(drive);
-        if !self.signals.has_direction && self.motor.is_reversed() {
-            // A drive that does not tell its direction is taken to obey.
-            status.frequency = status.frequency.map(|frequency| -frequency);
+        match &mut status.frequency {
+            Some(frequency) if self.signals.has_direction => {
+                self.heading.check(*frequency, self.motor.course(), drive.fresh && self.motor.is_commanded())
+            }
+            Some(size) => *size = self.heading.infer(*size, self.motor.course(), drive.fresh),
+            None => {}
         }
         self.motor.watch(&status, drive);
         let echo = match (self.signals.echoes_coast, self.motor.has_coasted()) {
@@ -103,7 +109,11 @@ impl Profidrive {
                 actual: status.frequency.unwrap_or(0),
                 fresh: drive.fresh,
             };
+            let was = self.ramp;
             self.target = self.motor.limit(self.ramp.steer(control, speeds));
+            if self.ramp != was && matches!(self.ramp, Ramp::JogForward | Ramp::JogReverse) {
+                self.motor.begin_jog();
+            }
             return self.motor.run(self.target, drive, writes);
         }
         self.ramp = Ramp::Zero;
@@ -118,6 +128,12 @@ impl Profidrive {
         self.motor.stop(how, status, drive, writes);
     }
 
+    /// The number of what the motor fails to do, though nothing is at fault.
+    fn warning(&self) -> Option<u16> {
+        let is_astray = self.motor.is_commanded() && self.heading.is_astray();
+        self.motor.fails_to_start().then_some(faults::NOT_STARTED).or(is_astray.then_some(faults::WRONG_WAY))
+    }
+
     fn status_word(&self, status: &Status, drive: &Drive<'_>) -> u16 {
         let control = self.control.unwrap_or(0);
         let operating = self.state == State::Operating;
@@ -129,7 +145,7 @@ impl Profidrive {
             (3, self.faults.present() != 0),
             (4, control & NO_COAST != 0),
             (5, control & NO_QUICK_STOP != 0 && self.state != State::QuickStop),
-            (7, status.warning == Some(true) || is_refused || self.motor.fails_to_start(drive)),
+            (7, status.warning == Some(true) || is_refused || self.warning().is_some()),
             (8, operating && (-tolerance..=tolerance).contains(&excess)),
             (9, status.remote != Some(false)),
             (10, operating && self.target != 0 && excess.saturating_mul(self.target.signum()) >= -tolerance),
@@ -172,6 +188,7 @@ impl Plugin for Profidrive {
             profile,
             signals,
             motor: Motor::new(profile, setpoint, max),
+            heading: Heading::default(),
             faults: Faults::default(),
             state: State::Inhibited,
             ramp: Ramp::Zero,
@@ -283,7 +300,7 @@ impl Plugin for Profidrive {
 
     fn diagnose(&self, drive: &Drive<'_>) -> Diagnosis {
         let number = match self.faults.present() {
-            0 if self.motor.fails_to_start(drive) => faults::NOT_STARTED,
+            0 => self.warning().unwrap_or(0),
             fault => fault,
         };
         match (drive.link.to_bytes(), number.to_be_bytes()) {

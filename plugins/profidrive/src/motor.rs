@@ -1,5 +1,6 @@
 //! Turns "run at this speed" and "stop like this" into the profile's writes, in a safe order.
 
+use crate::heading::Course;
 use crate::run::Run;
 use crate::status::Status;
 use dpgate_core::plugin::{Drive, Link, Writes};
@@ -49,7 +50,7 @@ impl Motor {
     /// Takes the drive's status, before anything is decided.
     pub(crate) fn watch(&mut self, status: &Status, drive: &Drive<'_>) {
         if self.is_commanded() {
-            self.run.follow(self.frequency, status, drive);
+            self.run.follow(self.course(), status, drive);
         }
         self.coasted = self.command == Action::Coast || (self.coasted && !(drive.settled && drive.fresh));
     }
@@ -59,8 +60,8 @@ impl Motor {
     }
 
     /// It has taken its run command, and shows no sign of running.
-    pub(crate) fn fails_to_start(&self, drive: &Drive<'_>) -> bool {
-        self.is_commanded() && self.run == Run::Starting && drive.idle
+    pub(crate) fn fails_to_start(&self) -> bool {
+        self.is_commanded() && self.run == Run::Stalled
     }
 
     pub(crate) fn has_coasted(&self) -> bool {
@@ -73,9 +74,8 @@ impl Motor {
         frequency.min(max).max(if self.reverses { -max } else { 0 })
     }
 
-    /// Whether it was last told to turn in reverse.
-    pub(crate) fn is_reversed(&self) -> bool {
-        self.reverse || self.frequency < 0
+    pub(crate) fn course(&self) -> Course {
+        Course { reverse: self.reverse || self.frequency < 0, size: self.frequency.abs() }
     }
 
     /// Whether the drive has been told to stop, and has since reported that it has.
@@ -110,6 +110,13 @@ impl Motor {
             self.command = how;
         }
         writes.act(self.actions, self.command);
+    }
+
+    /// The PLC begins a jog, which asks for a start as plainly as a new ON.
+    pub(crate) fn begin_jog(&mut self) {
+        if self.run == Run::Quiet {
+            self.run = Run::Starting;
+        }
     }
 
     /// Runs at a frequency that is within the [`limit`](Self::limit).
@@ -160,7 +167,7 @@ impl Motor {
         self.waiting = waiting;
     }
 
-    fn is_commanded(&self) -> bool {
+    pub(crate) fn is_commanded(&self) -> bool {
         matches!(self.command, Action::Forward | Action::Reverse)
     }
 }

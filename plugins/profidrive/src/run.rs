@@ -3,6 +3,7 @@
 //! Some drives turn their output off at a setpoint near 0 and on again above it, so there a status
 //! of "stopped" proves nothing.
 
+use crate::heading::Course;
 use crate::status::Status;
 use dpgate_core::plugin::Drive;
 
@@ -10,7 +11,9 @@ use dpgate_core::plugin::Drive;
 pub(crate) enum Run {
     /// It has yet to show that it runs.
     Starting,
-    /// It runs, at a speed that is near 0 or is to be.
+    /// It has had time enough for that.
+    Stalled,
+    /// It runs, at a speed that is near 0 or has to pass through it.
     Slow,
     Turning,
     /// Its output went off at such a speed.
@@ -20,10 +23,12 @@ pub(crate) enum Run {
 }
 
 impl Run {
-    /// Takes the status of a drive that holds a run command and this frequency.
-    pub(crate) fn follow(&mut self, frequency: i32, status: &Status, drive: &Drive<'_>) {
-        let is_fast = |frequency: i32| frequency.abs() >= Drive::LEAST_FREQUENCY;
-        if *self == Self::Turning && !is_fast(frequency) {
+    /// Takes the status of a drive that holds a run command.
+    pub(crate) fn follow(&mut self, course: Course, status: &Status, drive: &Drive<'_>) {
+        let is_fast = |frequency: i32| frequency.saturating_abs() >= Drive::LEAST_FREQUENCY;
+        let must_turn = |frequency: i32| is_fast(frequency) && (frequency < 0) != course.reverse;
+        let stays_fast = is_fast(course.size) && !status.frequency.is_some_and(must_turn);
+        if *self == Self::Turning && !stays_fast {
             *self = Self::Slow;
         }
         if !drive.fresh {
@@ -31,19 +36,20 @@ impl Run {
         }
         *self = match (*self, status.running == Some(true), status.stopping == Some(true)) {
             (Self::Ended, ..) => Self::Ended,
+            (Self::Starting, false, _) if drive.idle => Self::Stalled,
             // It may still be slowing from its last stop.
-            (Self::Starting, false, _) | (Self::Starting, _, true) => Self::Starting,
+            (Self::Starting | Self::Stalled, false, _) | (Self::Starting | Self::Stalled, _, true) => *self,
             (_, _, true) | (Self::Turning, false, _) => Self::Ended,
             (Self::Quiet, false, _) if drive.idle => Self::Ended,
             (Self::Slow | Self::Quiet, false, _) => Self::Quiet,
             (Self::Turning, true, _) => Self::Turning,
-            (_, true, _) if is_fast(frequency) && status.frequency.is_some_and(is_fast) => Self::Turning,
+            (_, true, _) if stays_fast && status.frequency.is_some_and(is_fast) => Self::Turning,
             (_, true, _) => Self::Slow,
         };
     }
 
     /// Whether a further run command, such as a reversal, could be a new start.
     pub(crate) fn may_have_stopped(self, drive: &Drive<'_>) -> bool {
-        matches!(self, Self::Quiet | Self::Ended) || (self == Self::Starting && drive.idle)
+        matches!(self, Self::Stalled | Self::Ended) || (self == Self::Quiet && drive.standing)
     }
 }

@@ -153,3 +153,19 @@ fn a_coast_that_reads_back_as_the_alarm_bit_is_no_trip() {
         assert_eq!(zsw1(&rig) & 0x08, 0, "and can be acknowledged under OFF2");
     }
 }
+
+#[test]
+fn without_a_reverse_flag_the_speed_changes_sign_when_the_shaft_does() {
+    let mut rig =
+        without(|fact| matches!(fact, Fact::FlagIf(Flag::Reverse, _) | Fact::FlagUnless(Flag::Reverse, _)));
+    rig.set_outputs(STATION, &ppo1(0x047F, 0x2000));
+    rig.run(3000);
+    rig.set_outputs(STATION, &ppo1(0x047F, 0xE000));
+    for _ in 0..300 {
+        rig.run(10);
+        let shown = f64::from(rig.inputs(STATION)[5] as i16) * 50.0 / 16384.0;
+        let hz = rig.drive(STATION).motor().hz;
+        assert!((shown - hz).abs() < 8.0, "{shown} Hz shown at {hz} Hz");
+    }
+    assert_eq!(rig.inputs(STATION)[5], 0xE000);
+}

@@ -12,7 +12,7 @@ mod stops;
 use dpgate_core::event::{Cause, Event};
 use dpgate_core::modbus::Operation;
 use dpgate_core::plugin::{Link, MasterLoss};
-use dpgate_core::profile::{Action, Fact, Meaning, Pattern, Profile, Write};
+use dpgate_core::profile::{Action, Fact, Flag, Meaning, Pattern, Profile, Write};
 use dpgate_sim::drive::{Drive, Quirk};
 use dpgate_sim::rig::{Fault, Member, Rig, Traffic, Wiring};
 use dpgate_tests::{STATION, await_inputs, delta_parameters, hex, member, member_with, rig, setup};
@@ -145,6 +145,16 @@ fn with_actions(actions: &[(Action, &[(u16, u16)])]) -> Rig {
     }
     let setup = dpgate_core::plugin::Setup::new(Profile::new(table.leak()), STATION);
     let drive = Drive::from_profile(setup.profile, 1);
+    prepare(Rig::new([Member::new::<dpgate_profidrive::Profidrive>(&setup, drive).unwrap()]))
+}
+
+/// The same, but for the facts that are left out of its profile.
+fn without(is_left_out: impl Fn(&Fact) -> bool) -> Rig {
+    let mut table = Vec::new();
+    let delta = dpgate_profiles::builtin("delta-vfd-b").unwrap();
+    delta.facts().filter(|fact| !is_left_out(fact)).for_each(|fact| fact.encode(&mut table));
+    let setup = dpgate_core::plugin::Setup::new(Profile::new(table.leak()), STATION);
+    let drive = Drive::new("delta-vfd-b", 1).unwrap();
     prepare(Rig::new([Member::new::<dpgate_profidrive::Profidrive>(&setup, drive).unwrap()]))
 }
 

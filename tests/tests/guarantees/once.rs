@@ -137,3 +137,16 @@ fn a_shihlins_parameters_cannot_be_wiped_through_pkw() {
         assert_eq!(rig.inputs(STATION)[..4], [0x7000 | number, 0x1000, 0, 1]);
     }
 }
+
+#[test]
+fn a_setpoint_that_may_be_in_eeprom_is_not_written_again_at_each_start() {
+    let mut rig = without(|fact| matches!(fact, Fact::Volatile(_)));
+    for _ in 0..3 {
+        for (control, hz) in [(0x047F, 25.0), (0x047E, 0.0)] {
+            rig.set_outputs(STATION, &ppo1(control, 0x2000));
+            rig.run(3000);
+            assert_eq!(rig.drive(STATION).motor().hz, hz);
+        }
+    }
+    assert_eq!(count(&rig.take_writes(), (0x2001, 2500)), 1);
+}

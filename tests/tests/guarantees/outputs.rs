@@ -125,3 +125,46 @@ fn a_master_that_starts_over_ends_its_clear_with_its_first_outputs() {
     rig.set_outputs(STATION, &[0x0012, 1000]);
     assert_eq!(targets_within(&mut rig, STATION, 500), [0.0, 10.0]);
 }
+
+#[test]
+fn a_drive_with_a_register_for_each_direction_reverses() {
+    let mut rig = with_actions(&[
+        (Action::Stop, &[(0x2011, 0), (0x2010, 0)]),
+        (Action::Forward, &[(0x2011, 0), (0x2010, 1)]),
+        (Action::Reverse, &[(0x2010, 0), (0x2011, 1)]),
+    ]);
+    rig.set_outputs(STATION, &ppo1(0x047F, 0x2000));
+    rig.run(2000);
+    rig.take_traffic();
+    rig.set_outputs(STATION, &ppo1(0x047F, 0xE000));
+    let writes = writes_within(&mut rig, 300);
+    assert!(writes.windows(2).any(|pair| pair == [(0x2010, 0), (0x2011, 1)]), "{writes:X?}");
+    assert_eq!(zsw1(&rig) & 0x08, 0);
+}
+
+#[test]
+fn a_motor_that_gathers_speed_the_wrong_way_is_a_warning() {
+    let mut rig = ready("delta-vfd-b");
+    rig.set_outputs(STATION, &ppo1(0x047F, 0xE000));
+    rig.run(200);
+    assert_eq!(zsw1(&rig) & 0x80, 0);
+    let now = rig.now();
+    rig.drive(STATION)
+        .answer(&hex("01 06 20 00 00 12 02 07"), now)
+        .expect("the drive takes a forward command");
+    rig.run(3000);
+    assert_eq!(zsw1(&rig) & 0x80, 0x80);
+    assert!(rig.diagnosis(STATION).ends_with(&[5, 0, 0, 0xFF, 0x05]));
+}
+
+#[test]
+fn a_gateway_that_has_stood_still_goes_on_repeating() {
+    for delay in (0..500).step_by(20) {
+        let mut rig = running(&[]);
+        rig.run(delay);
+        rig.stall(Duration::from_millis(2500));
+        rig.run(3000);
+        rig.take_traffic();
+        assert!(!writes_within(&mut rig, 1000).is_empty(), "{delay}");
+    }
+}

@@ -90,3 +90,28 @@ fn a_master_that_waits_for_the_first_inputs_has_come() {
     rig.run(6000);
     assert_eq!(count(&rig.take_writes(), STOP), 0);
 }
+
+#[test]
+fn a_setpoint_may_pass_through_0() {
+    for profile in dpgate_profiles::NAMES {
+        let mut rig = operating(profile);
+        for step in (-32..32i16).rev() {
+            rig.set_outputs(STATION, &ppo1(0x047F, (step * 0x100) as u16));
+            rig.run(if step == 0 { 600 } else { 100 });
+        }
+        rig.run(1000);
+        assert_eq!((rig.drive(STATION).motor().hz, zsw1(&rig) & 0xFF), (-25.0, 0x37), "{profile}");
+    }
+}
+
+#[test]
+fn a_jog_may_follow_one_in_the_other_direction() {
+    for profile in dpgate_profiles::NAMES {
+        let mut rig = ready(profile);
+        for (control, hz) in [(0x050F, 5.0), (0x040F, 0.0), (0x060F, -5.0)] {
+            rig.set_outputs(STATION, &ppo1(control, 0));
+            rig.run(3000);
+            assert_eq!(rig.drive(STATION).motor().hz, hz, "{profile}");
+        }
+    }
+}

@@ -236,3 +236,17 @@ fn in_profidrive_mode_pkw_cannot_reach_the_setpoint_by_another_name() {
         assert_eq!(rig.inputs(STATION)[..4], [request[0], request[1], 0, 1]);
     }
 }
+
+#[test]
+fn a_reversal_does_not_start_a_drive_that_has_failed_to_start() {
+    let mut rig = ready("shihlin-pd301");
+    rig.set_outputs(STATION, &ppo1(0x047F, 0));
+    rig.run(100);
+    let now = rig.now();
+    rig.drive(STATION).press_stop(now);
+    for setpoint in [0x2000, 0, 0xE000] {
+        rig.set_outputs(STATION, &ppo1(0x047F, setpoint));
+        assert_eq!(targets_within(&mut rig, STATION, 3000), [0.0]);
+    }
+    assert_eq!(zsw1(&rig) & 0x4F, 0x40);
+}

@@ -353,3 +353,17 @@ fn a_stop_through_pkw_goes_first_and_once() {
     rig.run(3000);
     assert_eq!((count(&rig.take_writes(), STOP), &rig.inputs(9)[..4]), (1, &[0x10C0, 0x2000, 0, 1][..]));
 }
+
+#[test]
+fn a_stop_that_comes_just_before_the_exit_arrives_despite_hold() {
+    let stops: [fn(&mut Rig); 2] =
+        [|rig| rig.global_control(CLEAR_DATA), |rig| _ = rig.exchange(STATION, &[0, 0, 0, 0, 1, 3000, 0, 0])];
+    for stop in stops {
+        let mut rig = running(&[HOLD]);
+        rig.stall(Duration::from_millis(50));
+        stop(&mut rig);
+        rig.exit();
+        rig.run(1000);
+        assert!(!commanded(&mut rig));
+    }
+}

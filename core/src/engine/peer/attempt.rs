@@ -27,6 +27,7 @@ const EXCEPTION_LEN: usize = 5;
 pub(super) struct Turns {
     pub(super) answered_at: Instant,
     pub(super) read_at: Instant,
+    started_at: Instant,
     /// The last read of the status brought neither values nor a refusal.
     pub(super) read_in_vain: bool,
     /// Until then the drive gets nothing but stops.
@@ -87,6 +88,7 @@ impl Peer {
             None => self.turns.read_at = now,
         }
         if matches!(job, Job::Output(Output::Step(_, entry), _) if entry.command.kind == Kind::Start) {
+            self.turns.started_at = now;
             self.stop.change(stop::Change::Stirred, now);
         }
         self.turns.rest_of_stop = None;
@@ -171,7 +173,8 @@ impl Peer {
 
         let is_believed = began >= self.late.clear_at(operation);
         let sent = began + wire.time(operation.request_len() + operation.reply_len());
-        self.late.note(operation, answered, began, sent + self.facts.timeout * 2);
+        let latest = sent + self.facts.timeout * 2;
+        self.late.note(operation, answered, began, latest);
         if answered {
             if is_believed {
                 let reply_len = if failure.is_some() { EXCEPTION_LEN } else { operation.reply_len() };
@@ -180,10 +183,11 @@ impl Peer {
             // A gateway that has stood still finds the answer long after the drive gave it.
             self.turns.answered_at = now.min(sent + self.pace.delay().unwrap_or(self.facts.timeout));
             // Function 06 returns address and value. But a stop is held to more: the same one may have
-            // gone unanswered before a start.
+            // gone unanswered just before a start.
             let is_stop = matches!(job, Job::Stop { .. })
                 || turn.completes().is_some_and(|command| command.firmness().is_some());
-            let is_evident = failure.is_none() && matches!(operation, Operation::Write(_)) && !is_stop;
+            let may_be_old = is_stop && began < self.turns.started_at + (latest - began);
+            let is_evident = failure.is_none() && matches!(operation, Operation::Write(_)) && !may_be_old;
             let verdict = if is_believed || is_evident { Verdict::of(failure) } else { Verdict::Unclear };
             return (verdict, Some(health::Change::Answered { read: turn.write().is_none() }));
         }
@@ -325,7 +329,7 @@ impl Peer {
         // A firmer stop may have come meanwhile.
         self.stop.debt().filter(|debt| debt.command == command)?;
         let refusal = self.stop.change(stop::Change::Tried(turn.began, verdict), now);
-        if let (Stop::Refused(_), Some(other)) = (self.stop, self.outbox.queue().alternative_to(command)) {
+        if let Some(other) = self.stop.debt().and(self.outbox.queue().alternative_to(command)) {
             self.stop.change(stop::Change::Alternate(other), now);
             // The two go as a pair, so that neither waits twice as long.
             self.turns.rest_of_stop =

@@ -39,6 +39,7 @@ impl<'a> Drive<'a> {
             drive.start_failed,
             drive.idle,
             drive.status_unreadable,
+            drive.standing,
         ]);
         Self { registers: buffer.as_slice().into(), link, exception, flags }
     }
@@ -47,7 +48,7 @@ impl<'a> Drive<'a> {
         buffer.clear();
         let registers = self.registers.iter();
         buffer.extend(registers.map(|r| native::Register::new(r.address, r.value.into(), r.refused.into())));
-        let [settled, fresh, lost, start_failed, idle, status_unreadable] = unpack(self.flags);
+        let [settled, fresh, lost, start_failed, idle, status_unreadable, standing] = unpack(self.flags);
         let link = match self.link {
             1 => Link::Damaged,
             2 => Link::Exception(self.exception),
@@ -58,6 +59,7 @@ impl<'a> Drive<'a> {
         drive.settled = settled;
         drive.fresh = fresh;
         drive.start_failed = start_failed;
+        drive.standing = standing;
         drive.idle = idle;
         drive.status_unreadable = status_unreadable;
         drive
