@@ -11,6 +11,8 @@ pub(super) struct Obedience {
     /// Since when the drive has held a run command, and a setpoint at which it has to turn.
     run_since: Option<Instant>,
     speed_since: Option<Instant>,
+    /// Since when it has held a setpoint of 0.
+    zero_since: Option<Instant>,
     /// What the last status said.
     running: Option<bool>,
     ran_at: Instant,
@@ -30,6 +32,7 @@ impl Obedience {
 
     /// In 0.01 Hz.
     pub(super) fn took_setpoint(&mut self, frequency: i32, now: Instant) {
+        self.zero_since = (frequency == 0).then(|| self.zero_since.unwrap_or(now));
         let turns = frequency.saturating_abs() >= Drive::LEAST_FREQUENCY;
         self.speed_since = turns.then(|| self.speed_since.unwrap_or(now));
     }
@@ -42,8 +45,10 @@ impl Obedience {
         if running {
             self.ran_at = at;
         }
-        self.standing = at >= self.ran_at + START_WITHIN;
-        self.idle = self.standing && expected_at.is_some_and(|expected| at >= expected);
+        let has_stood = at >= self.ran_at + START_WITHIN;
+        self.standing =
+            has_stood || (!running && self.zero_since.is_some_and(|since| at >= since + START_WITHIN));
+        self.idle = has_stood && expected_at.is_some_and(|expected| at >= expected);
         let changed = self.running.replace(running) == Some(!running);
         changed && running != self.run_since.is_some()
     }

@@ -183,10 +183,12 @@ impl Outbox {
         self.outputs.slots.iter_mut().for_each(Slot::rewrite);
     }
 
-    /// The drive may have restarted, so the next start needs its setpoints and modes first.
+    /// The drive may have restarted, so the next start needs its setpoints and modes first, and an action
+    /// that has begun starts over.
     pub(super) fn suspect_restart(&mut self) {
         self.restarted = self.next_stamp();
         self.latch.forget_drive();
+        self.queue.iter_mut().filter(|entry| !entry.command.once).for_each(|entry| entry.step = 0);
     }
 
     /// The drive may no longer hold these outputs, so they are repeated without delay.
@@ -368,7 +370,7 @@ impl Outbox {
     /// Goes on to a command's next write, if it has one.
     fn advance(&mut self, write: Write, entry: Entry, setbacks: Setbacks, facts: &Facts) {
         if entry.step + 1 < entry.command.writes {
-            self.queue.change(entry.stamp, |entry| entry.step += 1);
+            self.queue.change(entry.stamp, |queued| queued.step += u8::from(queued.step == entry.step));
             return;
         }
         self.conclude(entry, setbacks);

@@ -259,7 +259,12 @@ impl Peer {
 
     /// How long the drive usually takes to answer; `None` if it never has.
     pub(super) fn usual_delay(&self) -> Option<Duration> {
-        self.pace.delay()
+        self.pace.usual()
+    }
+
+    /// The longest that it has of late taken to answer such a request.
+    pub(super) fn longest_delay(&self, operation: Operation) -> Option<Duration> {
+        self.pace.longest(operation)
     }
 
     pub(super) fn read_at(&self) -> Instant {

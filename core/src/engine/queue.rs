@@ -167,11 +167,21 @@ impl Queue {
             let least =
                 self.iter().min_by_key(|other| (other.command.kind.max(Kind::Other), is_newest(other)));
             match least.copied() {
-                Some(least) if is_stop || least.command.kind < Kind::Release => self.remove(least.stamp),
+                Some(least) if is_stop || least.command.kind < Kind::Release => self.give_up(least),
                 _ => return,
             }
         }
         let _ = self.0.push(entry);
+    }
+
+    /// Makes room. A mode takes the starts that were to follow it along.
+    fn give_up(&mut self, own: Entry) {
+        let relies_on_it = |entry: &Entry| {
+            let is_mode =
+                own.command.kind == Kind::Other && own.command.last.register != entry.command.last.register;
+            is_mode && entry.command.kind == Kind::Start && entry.stamp > own.stamp
+        };
+        self.keep(|entry| entry.stamp != own.stamp && !relies_on_it(entry));
     }
 
     /// The drive has taken this stop out of turn. It does for the weaker ones before it. If another

@@ -3,24 +3,41 @@
 use crate::modbus::Operation;
 use crate::time::{Duration, Instant};
 
-/// How long a drive usually takes to answer, beyond the wire time.
+/// The wait for a kind of request that a drive has never answered, if it has to be short.
+pub(super) const GENEROUS_DELAY: Duration = Duration::from_millis(60);
+
+/// How long a drive takes to answer, beyond the wire time.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Pace(Option<Duration>);
+pub(super) struct Pace {
+    usual: Option<Duration>,
+    /// Of late, for reads and for writes, which a drive may be slower at.
+    longest: [Option<Duration>; 2],
+}
 
 impl Pace {
-    pub(super) fn delay(self) -> Option<Duration> {
-        self.0
+    pub(super) fn usual(&self) -> Option<Duration> {
+        self.usual
     }
 
-    /// It rises slowly and falls quickly, so that a late reply is soon forgotten.
-    pub(super) fn note(&mut self, delay: Duration) {
-        let usual = self.0.unwrap_or(delay);
-        let next = if delay > usual {
+    pub(super) fn longest(&self, operation: Operation) -> Option<Duration> {
+        self.longest[usize::from(!matches!(operation, Operation::Read(..)))]
+    }
+
+    /// One late reply moves the usual time little, and at most doubles the longest.
+    pub(super) fn note(&mut self, operation: Operation, delay: Duration) {
+        let usual = self.usual.unwrap_or(delay);
+        self.usual = Some(if delay > usual {
             delay.min(usual + usual.part(8) + Duration::from_micros(200))
         } else {
             (delay + usual).part(2)
-        };
-        self.0 = Some(next);
+        });
+        let longest = &mut self.longest[usize::from(!matches!(operation, Operation::Read(..)))];
+        *longest = Some(match *longest {
+            Some(longest) => {
+                delay.clamp(longest.less(longest.part(32)), longest * 2 + Duration::from_millis(4))
+            }
+            None => delay.min(GENEROUS_DELAY.max(usual * 2)),
+        });
     }
 }
 

@@ -72,12 +72,13 @@ pub struct Drive<'a> {
     /// Every register has been polled since the last command, and since the link came up, and no run
     /// command waits.
     pub fresh: bool,
-    /// The drive has refused or ignored a run command, or the setpoint that goes before it, and the
-    /// command is given up. Only with [`starts_once`](super::Description::starts_once).
+    /// A run command is given up: the drive has refused or ignored it or the setpoint before it, or the
+    /// master was lost first. Only with [`starts_once`](super::Description::starts_once).
     pub start_failed: bool,
-    /// For a second it has not said that it runs, which is longer than a reversal takes to pass through 0.
+    /// It does not say that it runs, and is not merely passing through 0: that, or a setpoint of 0, has
+    /// lasted a second.
     pub standing: bool,
-    /// It is standing, though it took a run command and a setpoint of
+    /// It has not run for a second, though it took a run command and a setpoint of
     /// [`LEAST_FREQUENCY`](Self::LEAST_FREQUENCY) or more over a second ago.
     pub idle: bool,
     /// The drive answers, but for a second has refused or ignored the reads of its frequency, or of

@@ -1,7 +1,7 @@
 //! The present fault, and those before it.
 
 use crate::status::Status;
-use dpgate_core::plugin::Drive;
+use dpgate_core::plugin::{Drive, Link};
 
 /// The gateway's own fault numbers.
 const DRIVE_LOST: u16 = 0xFF00;
@@ -61,7 +61,7 @@ impl Faults {
                 }
             }
         }
-        if drive.start_failed {
+        if drive.start_failed && drive.link != Link::Good {
             self.own.get_or_insert(START_REFUSED);
         }
         self.record();

@@ -67,17 +67,13 @@ impl Profidrive {
         Task::Answer(read_only(request, slice::from_ref(&word)))
     }
 
-    fn is_reserved(&self, register: u16) -> bool {
-        [register, self.profile.original(register)]
-            .into_iter()
-            .any(|name| words::is_reserved(self.profile, name))
-    }
-
     fn drive_task(&self, request: Request, register: u16) -> Task {
         let error = match request.task() {
             task::READ | task::READ_ELEMENT => return Task::Read(register),
             task::COUNT => return Task::Answer(request.respond(response::COUNT, 256)),
-            task::WRITE | task::WRITE_ELEMENT if self.is_reserved(register) => error::READ_ONLY,
+            task::WRITE | task::WRITE_ELEMENT if words::is_reserved(self.profile, register) => {
+                error::READ_ONLY
+            }
             task::WRITE | task::WRITE_ELEMENT => {
                 return Task::Write(Write { register, value: request.value() });
             }

@@ -31,6 +31,9 @@ impl Run {
         if *self == Self::Turning && !stays_fast {
             *self = Self::Slow;
         }
+        if drive.start_failed {
+            *self = Self::Ended;
+        }
         if !drive.fresh {
             return;
         }

@@ -91,9 +91,11 @@ pub(crate) fn targets(setup: &Setup) -> Result<[u16; EXTRA], Objection> {
 
 /// Whether a write to this register would bypass the state machine.
 pub(crate) fn is_reserved(profile: Profile<'_>, register: u16) -> bool {
-    profile.is_control(register)
-        || profile.setpoint().is_some_and(|(setpoint, _)| setpoint.register == register)
-        || Action::ALL.iter().any(|&action| profile.steps(action).any(|step| step.register == register))
+    [register, profile.original(register)].into_iter().any(|register| {
+        profile.is_control(register)
+            || profile.setpoint().is_some_and(|(setpoint, _)| setpoint.register == register)
+            || Action::ALL.iter().any(|&action| profile.steps(action).any(|step| step.register == register))
+    })
 }
 
 /// A value in two's complement, saturated.

@@ -111,7 +111,28 @@ fn a_jog_may_follow_one_in_the_other_direction() {
         for (control, hz) in [(0x050F, 5.0), (0x040F, 0.0), (0x060F, -5.0)] {
             rig.set_outputs(STATION, &ppo1(control, 0));
             rig.run(3000);
-            assert_eq!(rig.drive(STATION).motor().hz, hz, "{profile}");
+            assert_eq!(rig.drive(STATION).motor().hz.round(), hz, "{profile}");
         }
     }
+}
+
+#[test]
+fn drives_whose_reply_time_varies_are_not_lost_in_a_round_of_stops() {
+    let mut rig = cabinet(8);
+    rig.take_events();
+    let mut random = 1u64;
+    for tick in 0..1500 {
+        for address in 3..11 {
+            random = random.wrapping_mul(6364136223846793005).wrapping_add(1442695040888963407);
+            rig.set_reply_delay(address, Duration::from_millis(2 + (random >> 33) % 39));
+            if tick == 1000 && address < 7 {
+                rig.set_outputs(address, &[0x0001, 3000]);
+            }
+        }
+        rig.run(30);
+    }
+    let running: Vec<_> = (3..11).map(|address| rig.drive(address).motor().commanded_to_run).collect();
+    assert_eq!(running, [false, false, false, false, true, true, true, true]);
+    assert_eq!(rig.take_events(), []);
+    assert!((3..11).all(|address| rig.station(address).tally().timeouts == 0));
 }

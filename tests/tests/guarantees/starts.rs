@@ -250,3 +250,32 @@ fn a_reversal_does_not_start_a_drive_that_has_failed_to_start() {
     }
     assert_eq!(zsw1(&rig) & 0x4F, 0x40);
 }
+
+#[test]
+fn an_action_starts_over_if_the_drive_may_have_restarted_in_the_middle_of_it() {
+    let mut rig = with_actions(&[
+        (Action::Stop, &[(0x2011, 0)]),
+        (Action::Forward, &[(0x2010, 0), (0x2011, 1)]),
+        (Action::Reverse, &[(0x2010, 1), (0x2011, 1)]),
+    ]);
+    let mut is_first = true;
+    quirk(&mut rig, STATION, Quirk::Ignore, move |is_write, register, value| {
+        is_write && (register, value) == (0x2011, 1) && std::mem::take(&mut is_first)
+    });
+    rig.set_outputs(STATION, &ppo1(0x047F, 0xE000));
+    let writes = writes_within(&mut rig, 800);
+    let last = writes.iter().rposition(|&write| write == (0x2011, 1)).unwrap();
+    assert_eq!(writes[last - 2..=last], [(0x2001, 2500), (0x2010, 1), (0x2011, 1)]);
+    assert_eq!(count(&writes[..last], (0x2010, 1)), 2);
+}
+
+#[test]
+fn an_extra_output_cannot_reach_the_command_by_another_name() {
+    for (profile, options) in [("imo-hd1", "outputs=40960"), ("shihlin-pd301", "outputs=4105")] {
+        let mut setup = setup(profile, STATION);
+        setup.options = options;
+        assert!(
+            Member::new::<dpgate_profidrive::Profidrive>(&setup, Drive::new(profile, 1).unwrap()).is_err()
+        );
+    }
+}

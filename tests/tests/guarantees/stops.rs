@@ -357,7 +357,7 @@ fn a_stop_through_pkw_goes_first_and_once() {
 #[test]
 fn a_stop_that_comes_just_before_the_exit_arrives_despite_hold() {
     let stops: [fn(&mut Rig); 2] =
-        [|rig| rig.global_control(CLEAR_DATA), |rig| _ = rig.exchange(STATION, &[0, 0, 0, 0, 1, 3000, 0, 0])];
+        [|rig| rig.global_control(CLEAR_DATA), |rig| _ = rig.exchange(STATION, &[0x0001, 3000])];
     for stop in stops {
         let mut rig = running(&[HOLD]);
         rig.stall(Duration::from_millis(50));

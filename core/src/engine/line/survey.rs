@@ -2,6 +2,7 @@
 
 use crate::engine::health::Health;
 use crate::engine::peer::Peer;
+use crate::engine::replies::GENEROUS_DELAY;
 use crate::engine::stop::{Debt, Stop};
 use crate::modbus::{Operation, Wire};
 use crate::profile::Write;
@@ -9,8 +10,6 @@ use crate::time::{Duration, Instant};
 
 /// The reply time of a drive that has never answered, unless a neighbour's is longer.
 const ASSUMED_DELAY: Duration = Duration::from_millis(10);
-/// The same for a read, which has no deadline and has to find a slow drive too.
-const GENEROUS_DELAY: Duration = Duration::from_millis(60);
 const HASTY_MARGIN: Duration = Duration::from_millis(2);
 
 /// What is left of guarantee 1's half second, and of its whole one, if a time-out has just begun.
@@ -98,11 +97,16 @@ impl Survey {
         PATIENCE.part(2) + self.refresh + self.refresh.part(2)
     }
 
-    /// A time-out only a little longer than the drive usually takes.
+    /// A time-out only a little longer than the drive has taken of late. One that is too short has its
+    /// reply collide with the next request.
     pub(super) fn hasty_timeout(&self, peer: &Peer, operation: Operation) -> Duration {
-        let delay = match (peer.usual_delay(), operation) {
+        let delay = match (peer.longest_delay(operation), operation) {
+            (Some(longest), _) => longest + longest.less(self.delay_of(peer)).part(2),
             (None, Operation::Read(..)) => self.slowest_delay.max(GENEROUS_DELAY),
-            _ => self.delay_of(peer),
+            (None, _) if peer.health().is_present() && !self.is_crowded() => {
+                self.delay_of(peer).max(GENEROUS_DELAY)
+            }
+            (None, _) => self.delay_of(peer),
         };
         (delay + self.usual_time(operation, delay).part(16) + HASTY_MARGIN).min(peer.facts.timeout)
     }

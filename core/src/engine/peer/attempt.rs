@@ -178,10 +178,11 @@ impl Peer {
         if answered {
             if is_believed {
                 let reply_len = if failure.is_some() { EXCEPTION_LEN } else { operation.reply_len() };
-                self.pace.note(now - (began + wire.time(operation.request_len() + reply_len)));
+                self.pace.note(operation, now - (began + wire.time(operation.request_len() + reply_len)));
             }
             // A gateway that has stood still finds the answer long after the drive gave it.
-            self.turns.answered_at = now.min(sent + self.pace.delay().unwrap_or(self.facts.timeout));
+            self.turns.answered_at =
+                now.min(sent + self.pace.longest(operation).unwrap_or(self.facts.timeout));
             // Function 06 returns address and value. But a stop is held to more: the same one may have
             // gone unanswered just before a start.
             let is_stop = matches!(job, Job::Stop { .. })
