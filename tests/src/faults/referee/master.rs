@@ -152,6 +152,13 @@ impl Master {
         self.lose()
     }
 
+    /// The time for a first master to come is the drive side's, and stands still with it.
+    pub(super) fn stall(&mut self, time: Time) {
+        if let Control::Unclaimed(at) = &mut self.control {
+            *at += time;
+        }
+    }
+
     pub(super) fn disconnect(&mut self) -> News {
         self.last_call = None;
         self.leave()
@@ -286,7 +293,7 @@ impl Master {
             exchange.silent_at = exchange.silent_at.map(|_| until);
         }
         if let Control::Unclaimed(at) = &mut self.control {
-            *at = until;
+            *at = until.max(*at);
         }
         if now < self.expected_until {
             self.expected_until = self.expected_until.max(now + 200 * MS);

@@ -159,7 +159,10 @@ impl<'a> Referee<'a> {
 
     pub(super) fn mishap(&mut self, mishap: &Mishap) {
         match *mishap {
-            Mishap::Stall(time) => self.line.clock.stall(time),
+            Mishap::Stall(time) => {
+                self.line.clock.stall(time);
+                self.watches.iter_mut().for_each(|watch| watch.master.stall(time));
+            }
             Mishap::SecondModbusMaster(..) => self.crossed = 3,
             Mishap::PluginFails(address) => {
                 self.watches[usize::from(address - FIRST_ADDRESS)].master.is_doomed = true;

@@ -54,10 +54,8 @@ impl OutputsArrive {
 
     pub(super) fn see(&mut self, event: Event<'_>, scene: &Scene<'_>) -> Verdict {
         self.awaits_telegram |= scene.reach.may_be_lost();
-        if matches!(event, Event::Outputs { .. })
-            && !scene.reach.may_be_lost()
-            && std::mem::take(&mut self.awaits_telegram)
-        {
+        if self.awaits_telegram && !scene.reach.may_be_lost() {
+            self.awaits_telegram = !matches!(event, Event::Outputs { .. });
             self.lacks = [None; 5];
             self.compare(scene, None);
         }
