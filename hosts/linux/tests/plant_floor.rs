@@ -253,6 +253,7 @@ fn systemd_hears_of_readiness_life_and_the_end() {
     socket.set_nonblocking(false).unwrap();
     plant.gateway.signal(Signal::SIGTERM);
     assert_eq!(std::iter::repeat_with(next).find(|state| state != "WATCHDOG=1").unwrap(), "STOPPING=1");
+    assert!(next().starts_with("EXTEND_TIMEOUT_USEC="));
 }
 
 #[test]

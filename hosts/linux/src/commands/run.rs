@@ -6,6 +6,7 @@ use crate::error::{Error, Result};
 use crate::gateway::{self, Gateway, Health, LOOK_EVERY, Watch};
 use crate::http;
 use crate::service::{Signals, Systemd};
+use dpgate_core::time::Duration;
 use std::path::PathBuf;
 
 #[derive(Debug, clap::Args)]
@@ -76,6 +77,9 @@ pub(crate) fn run(args: Args) -> Result<()> {
         }
     });
     systemd.notify("STOPPING=1");
+    // A slow line can outlast TimeoutStopSec. Twice allows for a stand-in, and the rest for the log and capture.
+    let longest = gateway.exit_limit() * 2 + Duration::from_millis(1000);
+    systemd.notify(&format!("EXTEND_TIMEOUT_USEC={}", longest.as_micros()));
     if let Ok(name) = &ended {
         tracing::info!("{name}: exiting");
     }

@@ -1,6 +1,7 @@
 //! One line's thread: runs its stations' engine, and keeps its link open.
 
 use super::clock::{self, Timer};
+use super::exit::{EXIT_PATIENCE, Exit};
 use super::lease::Lease;
 use super::link::DriveLink;
 use super::shared::{Post, Shared, lock};
@@ -20,8 +21,6 @@ use tracing::Level;
 
 /// How often the status is published, and so the longest that the thread sleeps.
 const PUBLISH_EVERY: Duration = Duration::from_millis(100);
-/// How long an exit waits for stops to be acknowledged. The process has 2 s in all.
-pub(crate) const EXIT_PATIENCE: Duration = Duration::from_millis(1700);
 const NOTES_KEPT: usize = 100;
 
 /// The engine of one line, as a [`DriveLink`] sees it: it hands out requests and takes outcomes,
@@ -37,8 +36,7 @@ pub(crate) struct Dispatcher {
     line: Line,
     timer: Timer,
     publish_at: Instant,
-    /// `NEVER` until the line exits.
-    exit_by: Instant,
+    exit: Exit,
     open: bool,
     counters: modbus::Counters,
 }
@@ -64,8 +62,10 @@ impl Dispatcher {
             config.stations.iter().cloned().zip(0..).filter(|(station, _)| station.line == index).collect();
         lock(&shared.lines[index].status).stations = stations.iter().map(StationStatus::of).collect();
         let config = config.lines[index].clone();
+        let units = members.iter().map(|(member, _)| member.settings.unit).collect();
         Ok(Self {
             line: config.scheduler(&stations),
+            exit: Exit::new(&config, &stations, units),
             shared,
             lease,
             index,
@@ -74,21 +74,25 @@ impl Dispatcher {
             stations,
             timer: Timer::new()?,
             publish_at: Instant::ZERO,
-            exit_by: Instant::NEVER,
             open: false,
             counters: modbus::Counters::default(),
         })
     }
 
-    /// Sends only stops from here on, and ends when none is owed, or `patience` is over.
+    /// The most that an exit takes beyond its patience.
+    pub(super) fn overtime(&self) -> Duration {
+        self.exit.overtime()
+    }
+
+    /// Sends only stops from here on. Ends when none is owed, or `patience` is over and each has been tried.
     pub(super) fn exit_within(&mut self, patience: Duration) {
         let now = clock::now();
-        if self.exit_by == Instant::NEVER {
+        if !self.exit.has_begun() {
             self.exchange(now);
             self.line.exit(&mut self.stations);
             self.exchange(now);
         }
-        self.exit_by = self.exit_by.min(now + patience);
+        self.exit.begin(&self.stations, now + patience);
     }
 
     /// Runs until the line exits, and reports the stations whose stops went unacknowledged.
@@ -137,7 +141,10 @@ impl Dispatcher {
         loop {
             let Some(wake_at) = self.attend() else { return Turn::Exit };
             match self.line.next(&mut self.stations, clock::now()) {
-                Next::Send(request) => return Turn::Send(request),
+                Next::Send(request) => {
+                    self.exit.note_request(&self.stations, &request);
+                    return Turn::Send(request);
+                }
                 Next::Wait(until) => tokio::select! {
                     biased;
                     heard = &mut listening => return Turn::Heard(heard),
@@ -163,6 +170,7 @@ impl Dispatcher {
     /// Takes the outcome of the request under way, if there is one.
     pub(super) fn finish(&mut self, outcome: &Outcome) {
         self.line.finish(&mut self.stations, outcome, clock::now());
+        self.exit.note_outcome(&self.stations, outcome.is_ok());
     }
 
     /// Notes stray bytes between requests.
@@ -183,7 +191,10 @@ impl Dispatcher {
     }
 
     fn wake_at(&self) -> Instant {
-        self.stations.iter().map(Station::wake_at).fold(self.publish_at.min(self.exit_by), Instant::min)
+        self.stations
+            .iter()
+            .map(Station::wake_at)
+            .fold(self.publish_at.min(self.exit.wake_at()), Instant::min)
     }
 
     /// Brings every station up to date. Returns when to do so again, or `None` to exit.
@@ -197,8 +208,7 @@ impl Dispatcher {
             self.publish_at = now + PUBLISH_EVERY;
             self.publish(now);
         }
-        let exiting = self.exit_by != Instant::NEVER;
-        let done = exiting && (now >= self.exit_by || !self.stations.iter().any(Station::owes_stop));
+        let done = self.exit.is_over(&self.stations, self.open, now);
         (!done).then(|| self.wake_at())
     }
 

@@ -72,8 +72,9 @@ impl ReadyLine {
 
     pub(super) fn start(self) -> Result<LineThread> {
         let Self { index, runtime, dispatcher, link, lease } = self;
+        let overtime = dispatcher.overtime();
         let thread = spawn(format!("line {index}"), move || runtime.block_on(dispatcher.run(link)))?;
-        Ok(LineThread { index, thread, lease, pulse: Pulse::default(), is_stand_in: false })
+        Ok(LineThread { index, thread, lease, pulse: Pulse::default(), is_stand_in: false, overtime })
     }
 }
 
@@ -83,6 +84,8 @@ pub(super) struct LineThread {
     lease: Arc<Lease>,
     pulse: Pulse,
     is_stand_in: bool,
+    /// The most that its exit takes beyond the patience.
+    pub(super) overtime: Duration,
 }
 
 /// What a look at a line's thread has found.

@@ -5,6 +5,7 @@
 
 pub(crate) mod clock;
 mod dp;
+mod exit;
 mod lease;
 mod line;
 mod line_thread;
@@ -15,7 +16,8 @@ mod shared;
 mod status;
 mod watch;
 
-pub(crate) use line::{EXIT_PATIENCE, runtime};
+pub(crate) use exit::{EXIT_PATIENCE, overtime};
+pub(crate) use line::runtime;
 pub(crate) use realtime::yield_to_the_buses;
 pub(crate) use report::cause;
 pub(crate) use status::{Observer, StationStatus};
@@ -75,6 +77,12 @@ impl Gateway {
         Observer(self.shared.clone())
     }
 
+    /// The longest that [`Self::exit`] waits for a line's thread, and again for a stand-in.
+    pub(crate) fn exit_limit(&self) -> Duration {
+        let overtime = self.lines.iter().map(|line| line.overtime).max().unwrap_or_default();
+        EXIT_PATIENCE + overtime + Duration::from_millis(100)
+    }
+
     /// Stops every drive that is not to hold, and fails if one did not acknowledge that in time.
     pub(crate) fn exit(mut self, config: &Config) -> Result<()> {
         self.shared.exiting.store(true, Relaxed);
@@ -106,7 +114,7 @@ impl Gateway {
     /// A plugin can hang now too, and its line's stand-in gets the full patience.
     fn await_lines(&mut self, config: &Config) {
         const ASK_EVERY: Duration = Duration::from_millis(2);
-        let patience = EXIT_PATIENCE + Duration::from_millis(100);
+        let patience = self.exit_limit();
         let mut deadline = clock::now() + patience;
         let mut look_at = clock::now() + LOOK_EVERY;
         while clock::now() < deadline
