@@ -14,8 +14,7 @@ pub(crate) struct Signals(Vec<(&'static str, Signal)>);
 impl Signals {
     /// Needs a current runtime.
     pub(crate) fn catch() -> io::Result<Self> {
-        // Ctrl-Z would freeze the gateway with its motors running. tokio's handler stays for good.
-        drop(signal(SignalKind::from_raw(libc::SIGTSTP))?);
+        ignore_bystanders()?;
         let mut kinds = vec![
             ("SIGTERM", SignalKind::terminate()),
             ("SIGINT", SignalKind::interrupt()),
@@ -38,6 +37,19 @@ impl Signals {
         })
         .await
     }
+}
+
+/// These would freeze or kill the gateway with its motors running, and none of them asks for a stop.
+fn ignore_bystanders() -> io::Result<()> {
+    use nix::sys::signal::Signal::{SIGTSTP, SIGTTIN, SIGTTOU, SIGUSR1, SIGUSR2};
+    use nix::sys::signal::{SigHandler, signal};
+    // With a handler instead, a background job's write to its terminal would raise SIGTTOU without end.
+    for kind in [SIGTSTP, SIGTTIN, SIGTTOU, SIGUSR1, SIGUSR2] {
+        // SAFETY: no handler is installed, and the one that is replaced is not used.
+        #[allow(unsafe_code)]
+        unsafe { signal(kind, SigHandler::SigIgn) }?;
+    }
+    Ok(())
 }
 
 /// Under `nohup` the user wants the gateway to outlive its terminal.

@@ -19,6 +19,8 @@ const SHORTEST_PAUSE: Duration = Duration::from_millis(3);
 /// A sleep overshoots by about this much, so a shorter wait spins.
 const SLEEP_OVERSHOOT: Duration = Duration::from_micros(100);
 const HOUSEKEEPING_EVERY: Duration = Duration::from_millis(50);
+/// A read returns within 100 ms, so after this long between two the thread has stood still.
+const LONGEST_ABSENCE: Duration = Duration::from_millis(500);
 
 /// The stations by DP address, and the lines that have to be woken for them.
 struct Directory {
@@ -145,10 +147,20 @@ impl DpThread {
         }
         let (mut buffer, mut marks) = ([0; 512], Marks::default());
         let (mut last_read, mut housekeeping_at) = (Instant::ZERO, Instant::ZERO);
+        let mut looked_at = clock::now();
         while !self.directory.shared.is_exiting() {
             let count = port.read(&mut buffer)?;
             let now = clock::now();
-            if count > 0 {
+            let absence = now - std::mem::replace(&mut looked_at, now);
+            if absence > LONGEST_ABSENCE {
+                // A run command among these may be from a master that has long gone. One that is there asks again.
+                port.discard_input()?;
+                marks = Marks::default();
+                tracing::warn!(
+                    "the DP port went unread for {} ms, so what arrived meanwhile is discarded; the gateway was paused, or the machine is overloaded",
+                    absence.as_micros() / 1000
+                );
+            } else if count > 0 {
                 let after_pause =
                     now - last_read >= SHORTEST_PAUSE.max(Duration::from_bits(SYNC_BITS, self.baud));
                 last_read = now;

@@ -196,6 +196,11 @@ impl DpPort {
         self.settings.check_rate(self.port.as_raw_fd())
     }
 
+    /// Drops what has been received and not read.
+    pub(crate) fn discard_input(&mut self) -> io::Result<()> {
+        Ok(self.port.clear(ClearBuffer::Input)?)
+    }
+
     /// Waits up to 100 ms for bytes.
     pub(crate) fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         match self.file.read(buffer) {
