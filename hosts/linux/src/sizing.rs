@@ -1,14 +1,16 @@
 //! How quickly a line can refresh and stop its drives, worked out from the config alone.
 
-use crate::config::{Line, Station};
+use crate::config::{Endpoint, Line, Station};
 use crate::error::Result;
-use crate::gateway::EXIT_PATIENCE;
+use crate::gateway::{EXIT_PATIENCE, overtime};
 use dpgate_core::modbus::Operation;
 use dpgate_core::time::{Duration, Instant};
 use dpgate_profiles::Role;
 
 /// How long a drive is taken to think before it answers.
 const REPLY_DELAY: Duration = Duration::from_millis(10);
+/// While several drives are missing, the scheduler waits out one whole time-out in this time.
+const PATIENT_EVERY: Duration = Duration::from_millis(1000);
 
 /// What a line's requests add up to.
 pub(crate) struct Times {
@@ -20,6 +22,8 @@ pub(crate) struct Times {
     pub(crate) broadcast: Option<Duration>,
     /// One attempt at a drive that does not answer.
     pub(crate) silent: Duration,
+    /// The longest that an exit tries to stop the drives.
+    pub(crate) exit: Duration,
 }
 
 impl Times {
@@ -52,6 +56,7 @@ impl Times {
             stop_all: longest + sum(&frames) + pauses(frames.len()) + sum(&stops),
             broadcast: frames.len().checked_sub(1).map(|between| longest + sum(&frames) + pauses(between)),
             silent: longest + timeout,
+            exit: EXIT_PATIENCE + overtime(line, &engines),
         })
     }
 
@@ -75,32 +80,60 @@ impl Times {
         }
         if self.stop_all > EXIT_PATIENCE {
             let (time, patience) = (millis(self.stop_all), millis(EXIT_PATIENCE));
-            warnings.push(format!("lines.{}: stopping all drives takes {time} ms, more than the {patience} ms that an exit waits; {REMEDY}", line.name));
+            warnings.push(format!("lines.{}: stopping all drives takes {time} ms, more than the {patience} ms in which an exit repeats a stop that fails; {REMEDY}", line.name));
         }
         // A drive hears nothing for a whole round, in which a neighbour may fall silent.
         let silence =
             self.refresh.max(self.stop_all) + if stations.len() > 1 { self.silent } else { Duration::ZERO };
-        let mut endangered: Vec<(u64, &str)> = Vec::new();
-        for station in stations {
-            endangered.extend(
-                watchdog(station)
-                    .filter(|&time| time < silence)
-                    .map(|time| (millis(time), station.name.as_str())),
-            );
-        }
-        endangered.sort_unstable();
-        for group in endangered.chunk_by(|a, b| a.0 == b.0) {
-            let names: Vec<&str> = group.iter().map(|&(_, name)| name).collect();
-            warnings.push(format!(
-                "lines.{}: a drive may hear nothing for {} ms, more than the {} ms link watchdog of {}; \
-                 lengthen it and say so in drive_watchdog_ms, or {REMEDY}",
-                line.name,
-                millis(silence),
-                group[0].0,
-                names.join(", ")
-            ));
+        let neighbours = stations.len().saturating_sub(1) as u32;
+        let starved = |dead| self.refresh + self.silent * self.time_outs_in_a_row(line, dead);
+        let mut watchdogs: Vec<(Duration, &str)> =
+            stations.iter().filter_map(|station| Some((watchdog(station)?, station.name.as_str()))).collect();
+        watchdogs.sort_unstable();
+        for group in watchdogs.chunk_by(|a, b| a.0 == b.0) {
+            let (limit, names) = (group[0].0, group.iter().map(|&(_, name)| name).collect::<Vec<_>>());
+            let watchdog = format!("the {} ms link watchdog of {}", millis(limit), names.join(", "));
+            if silence > limit {
+                warnings.push(format!(
+                    "lines.{}: a drive may hear nothing for {} ms, more than {watchdog}; \
+                     lengthen it and say so in drive_watchdog_ms, or {REMEDY}",
+                    line.name,
+                    millis(silence)
+                ));
+            }
+            // A line that is too slow even while all is well has only the warning above.
+            if self.refresh <= limit
+                && let Some(dead) = (1..=neighbours).find(|&dead| starved(dead) > limit)
+            {
+                let cause = match line.endpoint {
+                    Endpoint::Tcp(_) => "behind a Modbus TCP server every attempt at a silent drive",
+                    Endpoint::Serial(_) => "an attempt at a silent drive",
+                };
+                warnings.push(format!(
+                    "lines.{}: if {dead} or more drives lose power, a sound one may hear nothing for longer than \
+                     {watchdog}, and trip, since {cause} takes up to {} ms; shorten timeout_ms, move drives to \
+                     another line, or lengthen the watchdog to {} ms and say so in drive_watchdog_ms",
+                    line.name,
+                    millis(self.silent),
+                    millis(starved(neighbours))
+                ));
+            }
         }
         warnings
+    }
+
+    /// An estimate of the whole time-outs between two requests to a sound drive, when `dead` others fall silent together.
+    fn time_outs_in_a_row(&self, line: &Line, dead: u32) -> u32 {
+        match line.endpoint {
+            // No wait is cut short, and it takes three to lose a drive.
+            Endpoint::Tcp(_) => 3 * dead,
+            Endpoint::Serial(_) if dead == 1 => 1,
+            // The second miss makes the waits short, but the longer a time-out, the more are whole.
+            Endpoint::Serial(_) => {
+                let whole = (self.silent * dead).as_micros() / PATIENT_EVERY.as_micros();
+                (2 + whole as u32).min(dead + 1)
+            }
+        }
     }
 }
 

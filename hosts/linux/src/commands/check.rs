@@ -75,6 +75,7 @@ fn describe_line(line: &Line, times: &Times, drives: usize) -> Vec<String> {
                 millis(times.silent)
             ),
         ],
+        ["exit".into(), format!("tries every stop, for {} ms at the very most", millis(times.exit))],
     ];
     if let Some(time) = times.broadcast {
         let text = format!(
