@@ -20,6 +20,8 @@ pub(super) struct StopArrives {
     is_starting: bool,
     /// For each kind of stop that the drive turns down: when it first did, and when last.
     turned_down: Vec<(Deed, Time, Time)>,
+    /// Since when the drive has taken none of the writes that it was sent.
+    failing_since: Option<Time>,
     /// Which of the HD1's switches this gateway has written.
     switched: [bool; 3],
     /// The fair time from which they are to be released.
@@ -94,6 +96,9 @@ impl StopArrives {
         self.is_starting = false;
         let deed = scene.deed(attempt);
         let now = scene.clock.now;
+        if attempt.write.is_some() {
+            self.failing_since = (attempt.fate != Fate::Done).then(|| self.failing_since.unwrap_or(now));
+        }
         if attempt.fate == Fate::Done {
             self.turned_down.retain(|&(kind, _, last)| kind != deed && (last > 0 || deed.firmness() == 0));
             for (switched, (register, _)) in self.switched.iter_mut().zip(HD1_SWITCHES) {
@@ -102,7 +107,9 @@ impl StopArrives {
         } else if deed.firmness() > 0 {
             let known = self.turned_down.iter().position(|&(kind, ..)| kind == deed);
             let known = known.map(|index| self.turned_down.swap_remove(index));
-            let (_, first, last) = known.unwrap_or((deed, scene.reach.absent_since.unwrap_or(now), 0));
+            let away_since =
+                scene.reach.absent_since.into_iter().chain(self.failing_since).fold(now, Time::min);
+            let (_, first, last) = known.unwrap_or((deed, away_since, 0));
             // A drive that cannot hear prolongs its absence, but says nothing about this kind of stop.
             self.turned_down.push((deed, first, if scene.reach.cannot_hear(now) { last } else { now }));
         }
