@@ -222,6 +222,8 @@ pub(super) struct Plant {
     pub(super) stuck_count: bool,
     /// Every reply comes with this many stray bytes before it.
     pub(super) strays: usize,
+    /// The drives answer after anything from an eighth of their reply time to the whole.
+    pub(super) jitter: bool,
 }
 
 impl Plant {
@@ -238,6 +240,7 @@ impl Plant {
             fine_watchdog: false,
             stuck_count: false,
             strays: 0,
+            jitter: false,
         }
     }
 
@@ -260,6 +263,7 @@ impl Plant {
         plant.fine_watchdog = random.one_in(4);
         plant.stuck_count = random.one_in(10);
         plant.strays = if random.one_in(15) { random.within(1..7) as usize } else { 0 };
+        plant.jitter = seed % 5 == 4;
         plant
     }
 }
@@ -292,8 +296,8 @@ fn random_stations(seed: u64, random: &mut Random) -> Vec<Station> {
 
 impl fmt::Display for Plant {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { stations, wiring, cycle, watchdog, fine_watchdog, stuck_count, strays } = self;
-        writeln!(f, "{} stations, {wiring:?}, {strays} stray bytes", stations.len())?;
+        let Self { stations, wiring, cycle, watchdog, fine_watchdog, stuck_count, strays, jitter } = self;
+        writeln!(f, "{} stations, {wiring:?}, jitter {jitter}, {strays} stray bytes", stations.len())?;
         write!(
             f,
             "cycle {cycle} ms, watchdog {watchdog:?} ms, 1 ms base {fine_watchdog}, stuck FCB {stuck_count}"

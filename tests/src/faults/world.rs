@@ -112,6 +112,10 @@ impl<'a> World<'a> {
     pub(super) fn cycle(&mut self) {
         let now = self.now();
         for (index, station) in self.plant.stations.iter().enumerate() {
+            if self.plant.jitter {
+                let delay = self.random.within(station.reply_delay / 8..station.reply_delay);
+                self.rig.set_reply_delay(station.address, Duration::from_micros(delay));
+            }
             if now >= self.plcs[index].away_until {
                 let call = self.plcs[index].call(self.plant, station, self.halt);
                 let reply = self.call(index, &call);
