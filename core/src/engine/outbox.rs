@@ -120,8 +120,12 @@ impl Outbox {
         }
         let passes = gate.passes(command.kind);
         if passes {
-            let setbacks = if due.is_new { Setbacks::default() } else { due.setbacks };
-            self.push(command, Origin::Outputs, setbacks, facts);
+            let (origin, setbacks) = if due.is_new {
+                (Origin::Outputs, Setbacks::default())
+            } else {
+                (Origin::Restore, due.setbacks)
+            };
+            self.push(command, origin, setbacks, facts);
         }
         if passes || !command.once {
             self.latch.want(command.last, facts);
@@ -264,8 +268,12 @@ impl Outbox {
         if let Some(slot) = others.find(|slot| is_changed(slot) || (starts && may_be_lost(slot))) {
             return Some(Output::of(slot));
         }
-        // The repeat of a mode may have been queued behind the start.
-        let mode = self.queue.iter().find(|other| other.is_repeat() && other.command.kind == Kind::Other);
+        // An unchanged mode may have been queued again behind the start.
+        let mode = self.queue.iter().find(|other| {
+            let Command { kind, last, once, .. } = other.command;
+            let is_restored = other.origin == Origin::Restore && !once && last.register != register;
+            kind == Kind::Other && (other.is_repeat() || is_restored)
+        });
         if let Some(&mode) = mode.filter(|_| starts) {
             return Some(Output::Step(mode.command.last, mode));
         }
@@ -395,7 +403,7 @@ impl Outbox {
     /// A command leaves the queue: taken, unless these setbacks have a problem.
     fn conclude(&mut self, entry: Entry, setbacks: Setbacks) {
         self.queue.remove(entry.stamp);
-        if matches!(entry.origin, Origin::Outputs | Origin::Repeat) {
+        if matches!(entry.origin, Origin::Outputs | Origin::Repeat | Origin::Restore) {
             self.tell_slot(entry.command.last, entry.stamp, setbacks);
         }
     }

@@ -16,6 +16,8 @@ pub(super) enum Origin {
     Outputs,
     /// The outputs once more, which is no news to anyone.
     Repeat,
+    /// An unchanged output that the drive may not hold.
+    Restore,
     Pkw,
     Gateway,
 }

@@ -13,7 +13,7 @@ const BUSY_PATIENCE: Duration = Duration::from_millis(1500);
 /// are over, since the drive may have been refusing for a while when it was first asked.
 pub(super) const CHRONIC_AFTER: Duration = Duration::from_millis(7000);
 /// A request is given up when a drive that is there has ignored it this often in a row.
-const MISSES: u8 = 3;
+pub(super) const MISSES: u8 = 3;
 
 /// What came of one attempt.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -4,7 +4,7 @@ use super::age::Age;
 use super::command::{Command, Kind};
 use super::facts::Facts;
 use super::queue::Stamp;
-use super::setbacks::{Setbacks, Verdict};
+use super::setbacks::{MISSES, Setbacks, Verdict};
 use crate::profile::Write;
 use crate::time::Instant;
 
@@ -44,6 +44,8 @@ pub(super) struct Slot {
     pub(super) is_new: bool,
     pub(super) delivery: Delivery,
     pub(super) setbacks: Setbacks,
+    /// Writes of it that may have worn an EEPROM for nothing.
+    unconfirmed: u8,
     pub(super) tried_at: Instant,
     /// How long it has been on its way without the drive taking any value.
     pub(super) waited: Age,
@@ -64,6 +66,7 @@ impl Slot {
             is_new: true,
             delivery: if control || volatile { Delivery::Due } else { Delivery::Unknown },
             setbacks: Setbacks::default(),
+            unconfirmed: 0,
             tried_at: Instant::ZERO,
             waited: Age::NEW,
             written: 0,
@@ -100,6 +103,7 @@ impl Slot {
     pub(super) fn change_to(&mut self, write: Write) {
         self.write = write;
         self.is_new = true;
+        self.unconfirmed = 0;
         // A ramp for a drive that ignores it would cost a time-out at every step.
         if !(self.is_setpoint() && self.delivery == Delivery::Failed && self.setbacks.is_ignored()) {
             self.delivery = Delivery::Due;
@@ -184,6 +188,7 @@ impl Slot {
     pub(super) fn note_own_write(&mut self, verdict: Verdict, stamp: Stamp) {
         if verdict == Verdict::Done {
             self.written = stamp;
+            self.unconfirmed = 0;
             self.waited = Age::NEW;
         } else if verdict == Verdict::Busy && self.delivery == Delivery::Spent && self.once {
             self.delivery = Delivery::Queued;
@@ -211,7 +216,10 @@ impl Slot {
         self.delivery = match verdict {
             _ if write != self.write => return news,
             Verdict::Done => Delivery::Held,
-            _ if verdict.may_have_acted() && !self.volatile => Delivery::Unsure { acknowledged: false },
+            _ if verdict.may_have_acted() && !self.volatile => {
+                self.unconfirmed = self.unconfirmed.saturating_add(1);
+                Delivery::Unsure { acknowledged: false }
+            }
             Verdict::Refused(_) => Delivery::Failed,
             _ if self.setbacks.is_stuck() => Delivery::Failed,
             _ => Delivery::Due,
@@ -252,7 +260,7 @@ impl Slot {
             self.delivery = Delivery::Held;
         } else if is_unreadable {
             self.delivery = Delivery::Unreadable;
-        } else if self.setbacks.is_stuck() {
+        } else if self.setbacks.is_stuck() && self.unconfirmed >= MISSES {
             // Each further attempt might wear the EEPROM.
             self.delivery = Delivery::Spent;
         } else if value.is_some() {
