@@ -132,6 +132,11 @@ impl Peer {
         self.stop.change(stop::Change::Stirred, now);
     }
 
+    /// A master has come, and is not obeyed. Its stops count even if an earlier one sent the same.
+    pub(super) fn renew_stops(&mut self) {
+        self.outbox.outputs.slots.iter_mut().filter(|slot| slot.is_stop()).for_each(Slot::rewrite);
+    }
+
     /// No master is obeyed, so only stops are passed on.
     pub(super) fn close(&mut self) {
         if core::mem::take(&mut self.obeyed) {

@@ -201,6 +201,8 @@ impl<P: Plug> Station<P> {
         self.follow_drive();
         if self.control.is_obeyed() && (telegram.first || !was_obeyed) {
             self.peer.open(self.now);
+        } else if telegram.first {
+            self.peer.renew_stops();
         }
         self.outputs = Some(telegram.words.pzd);
         if self
